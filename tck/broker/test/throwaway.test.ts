@@ -8,6 +8,7 @@ import { connect } from "amqplib";
 import { type Broker, startBroker, startCluster } from "hopline/tck";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { certificates } from "../../../test/certificates.js";
+import { changedSettings } from "../throwaway/settings.js";
 
 async function clientOf(url) {
   const connection = (await connect(url)).on("error", () => {});
@@ -27,7 +28,7 @@ describe("a throwaway broker", () => {
   const tls = certificates();
   let broker: Broker;
   beforeAll(async () => {
-    broker = await startBroker({ tls, channelTickMs: 100, config: ["consumer_timeout = 200"] });
+    broker = await startBroker({ tls, mqtt: true, channelTickMs: 100, config: ["consumer_timeout = 200"] });
   });
   afterAll(() => broker?.stop());
 
@@ -45,6 +46,27 @@ describe("a throwaway broker", () => {
       channel.consume(queue, () => {});
     });
     expect(await outcome).toMatch(/timed out.*200 ms/);
+  });
+
+  test("names the settings that it changed, and runs with them", async () => {
+    expect(broker.changedSettings).toEqual(
+      expect.arrayContaining(["consumer_timeout = 200", "dead_letter_worker_publisher_confirm_timeout = 15000"]),
+    );
+    const setting = "application:get_env(rabbit, dead_letter_worker_publisher_confirm_timeout).";
+    expect(await broker.ctl("eval", setting)).toContain("{ok,15000}");
+    expect(changedSettings({ tuned: false })).toEqual([]);
+  });
+
+  test("accepts an MQTT client", async () => {
+    const socket = dial(Number(new URL(broker.mqttUrl).port), "127.0.0.1");
+    onTestFinished(() => void socket.destroy());
+    const greeting = "\x00\x04MQTT\x04\xc2\x00\x3c\x00\x01c\x00\x05guest\x00\x05guest";
+    socket.write(Buffer.from(`\x10${String.fromCharCode(greeting.length)}${greeting}`, "latin1"));
+    expect([...(await once(socket, "data"))[0]]).toEqual([0x20, 2, 0, 0]);
+  });
+
+  test("has no peers to be cut off from", async () => {
+    await expect(broker.cutOff()).rejects.toThrow("has no peers");
   });
 
   test("blocks publishers during a memory alarm", async () => {

@@ -7,12 +7,16 @@ import { type Command, deferScript, run } from "./processes.js";
 import type { NodePlan, Placement, Runtime } from "./runtime.js";
 
 const mountPoint = "/etc/hopline";
-const listen = { ip: "0.0.0.0", amqp: 5672, amqps: 5671, management: 15672 };
+const listen = { ip: "0.0.0.0", amqp: 5672, amqps: 5671, mqtt: 1883, management: 15672 };
 const imagePullTimeoutMs = 600_000;
 const removeAll = 'docker rm --force --volumes $(docker ps --all --quiet --filter "label=$1"); docker network rm "$1"';
 
 function docker(...args: string[]): Command {
   return { file: "docker", args };
+}
+
+function published(hostPort: number | undefined, containerPort: number): string[] {
+  return hostPort ? [`127.0.0.1:${hostPort}:${containerPort}`] : [];
 }
 
 export async function dockerAnswers(): Promise<boolean> {
@@ -35,13 +39,13 @@ export async function dockerRuntime(): Promise<Runtime> {
   await run(docker("network", "create", network));
   const dispose = deferScript(removeAll, [network]);
 
-  async function place({ label, folder, amqpPort, amqpsPort, managementPort }: NodePlan): Promise<Placement> {
+  async function place({ label, folder, amqpPort, amqpsPort, mqttPort, managementPort }: NodePlan): Promise<Placement> {
     const container = `${network}-${label}`;
     const rabbitmq = {
       container_name: container,
       hostname: container,
       labels: [network],
-      ports: amqpsPort ? [`127.0.0.1:${amqpsPort}:${listen.amqps}`] : [],
+      ports: [...published(amqpsPort, listen.amqps), ...published(mqttPort, listen.mqtt)],
       volumes: [{ type: "bind", source: folder, target: mountPoint }],
       environment: {
         ...nodeFileVariables(mountPoint),

@@ -30,7 +30,7 @@ export async function localRuntime(scripts: string, root: string): Promise<Runti
   };
   const portMapper = new TetheredProcess({ file: "epmd", args: [], env: shared, cwd: root });
 
-  async function place({ label, folder, amqpPort, amqpsPort, managementPort }: NodePlan): Promise<Placement> {
+  async function place({ label, folder, amqpPort, amqpsPort, mqttPort, managementPort }: NodePlan): Promise<Placement> {
     const name = `${label}@localhost`;
     const env = {
       ...shared,
@@ -50,7 +50,13 @@ export async function localRuntime(scripts: string, root: string): Promise<Runti
     return {
       name,
       folder,
-      listen: { ip: "127.0.0.1", amqp: amqpPort, amqps: amqpsPort ?? 0, management: managementPort },
+      listen: {
+        ip: "127.0.0.1",
+        amqp: amqpPort,
+        amqps: amqpsPort ?? 0,
+        mqtt: mqttPort ?? 0,
+        management: managementPort,
+      },
       server: { file: join(scripts, "rabbitmq-server"), args: [], env, cwd: folder },
       ctl: (args) => ({ file: join(scripts, "rabbitmqctl"), args, env, cwd: folder }),
       signal: async (server, signal) => server.signal(signal),

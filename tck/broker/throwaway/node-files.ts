@@ -2,6 +2,7 @@ import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { ThrowawayOptions } from "./options.js";
 import type { NodePlan, Placement } from "./runtime.js";
+import { advancedSettings, confSettings, lastOfEachKey } from "./settings.js";
 
 /** Points a node at the files below, in `folder` as the node sees it. */
 export function nodeFileVariables(folder: string): Record<string, string> {
@@ -19,22 +20,18 @@ export async function writeNodeFiles(
   options: ThrowawayOptions,
   seed: string | undefined,
 ): Promise<void> {
-  const { tls, plugins = [] } = options;
+  const { tls, mqtt, plugins = [] } = options;
   const files = {
     "rabbitmq.conf": rabbitmqConf(placement, options, seed),
     "advanced.config": advancedConfig(options),
-    enabled_plugins: `[${["rabbitmq_management", ...plugins].join(",")}].\n`,
+    enabled_plugins: `[${["rabbitmq_management", ...(mqtt ? ["rabbitmq_mqtt"] : []), ...plugins].join(",")}].\n`,
     ...(tls && { "ca.pem": tls.ca, "cert.pem": tls.cert, "key.pem": tls.key }),
   };
   await Promise.all(Object.entries(files).map(([name, text]) => writeFile(join(plan.folder, name), text)));
 }
 
-function advancedConfig({ channelTickMs }: ThrowawayOptions): string {
-  const settings = [
-    // By default, a dead-lettering that a failing node left unconfirmed is repeated only after three minutes.
-    "{dead_letter_worker_publisher_confirm_timeout, 15000}",
-    ...(channelTickMs ? [`{channel_tick_interval, ${channelTickMs}}`] : []),
-  ];
+function advancedConfig(options: ThrowawayOptions): string {
+  const settings = advancedSettings(options).map(([key, value]) => `{${key}, ${value}}`);
   return `[{rabbit, [${settings.join(", ")}]}].\n`;
 }
 
@@ -50,13 +47,6 @@ function rabbitmqConf(
     "loopback_users.guest = false",
     "log.console = true",
     "log.console.level = warning",
-    // The management API lags by the statistics interval, plus the finest sampling interval, plus its cache.
-    "collect_statistics_interval = 250",
-    "management.sample_retention_policies.global.60 = 1",
-    "management.sample_retention_policies.basic.60 = 1",
-    "management.sample_retention_policies.detailed.10 = 1",
-    "management.db_cache_multiplier = 0",
-    "raft.wal_max_size_bytes = 67108864",
   ];
   if (options.tls) {
     lines.push(
@@ -68,6 +58,7 @@ function rabbitmqConf(
       "ssl_options.fail_if_no_peer_cert = true",
     );
   }
+  if (options.mqtt) lines.push(`mqtt.listeners.tcp.1 = ${listen.ip}:${listen.mqtt}`);
   if (seed) {
     lines.push(
       "cluster_formation.peer_discovery_backend = classic_config",
@@ -75,6 +66,5 @@ function rabbitmqConf(
       `cluster_formation.classic_config.nodes.2 = ${name}`,
     );
   }
-  const lastByKey = new Map([...lines, ...(options.config ?? [])].map((line) => [line.split("=")[0]?.trim(), line]));
-  return `${[...lastByKey.values()].join("\n")}\n`;
+  return `${lastOfEachKey([...lines, ...confSettings(options)]).join("\n")}\n`;
 }

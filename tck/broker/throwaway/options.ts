@@ -10,6 +10,15 @@ export type ThrowawayOptions = {
   readonly config?: readonly string[];
   /** How often channels look for an overrun `consumer_timeout`. Default: RabbitMQ's 60,000. */
   readonly channelTickMs?: number;
+  /**
+   * `false` leaves out the settings that suit tests: fresh statistics, a small write-ahead log and a short
+   * `deadLetterRetryMs`. Default: `true`.
+   */
+  readonly tuned?: boolean;
+  /** When an unconfirmed dead-lettering is repeated. Default: 15,000 if `tuned`, else RabbitMQ's 180,000. */
+  readonly deadLetterRetryMs?: number;
+  /** Enables the MQTT plugin, with a listener at `mqttUrl`. Default: `false`. */
+  readonly mqtt?: boolean;
   /** Plugins to enable beside `rabbitmq_management`. Default: none. */
   readonly plugins?: readonly string[];
   /**

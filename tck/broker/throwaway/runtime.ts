@@ -6,6 +6,7 @@ export type NodePlan = {
   readonly folder: string;
   readonly amqpPort: number;
   readonly amqpsPort: number | undefined;
+  readonly mqttPort: number | undefined;
   readonly managementPort: number;
 };
 
@@ -14,7 +15,13 @@ export type Placement = {
   /** The Erlang node name. */
   readonly name: string;
   readonly folder: string;
-  readonly listen: { readonly ip: string; readonly amqp: number; readonly amqps: number; readonly management: number };
+  readonly listen: {
+    readonly ip: string;
+    readonly amqp: number;
+    readonly amqps: number;
+    readonly mqtt: number;
+    readonly management: number;
+  };
   /** Runs for as long as the node does. Each run finds the data of the one before. */
   readonly server: Command;
   ctl(args: readonly string[]): Command;

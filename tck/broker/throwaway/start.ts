@@ -10,9 +10,12 @@ import { writeNodeFiles } from "./node-files.js";
 import type { RuntimeName, ThrowawayOptions } from "./options.js";
 import { deferScript } from "./processes.js";
 import type { NodePlan, Runtime } from "./runtime.js";
+import { changedSettings } from "./settings.js";
 
 /** A broker or cluster that lasts until it is stopped. */
 export type Throwaway = AsyncDisposable & {
+  /** What differs from RabbitMQ's defaults, each as `key = value`, apart from listeners, peers, logging and `guest`. */
+  readonly changedSettings: readonly string[];
   /** Ends every process and deletes every file. Safe to repeat. It also happens if this process ends first. */
   stop(): Promise<void>;
 };
@@ -43,16 +46,17 @@ export async function startCluster(size: number, options: ThrowawayOptions = {})
     const runtime = await openRuntime(runtimeName, root);
     undo.push(runtime.dispose);
     const nodes: BrokerNode[] = [];
+    const members = (): string[] => nodes.map(({ name }) => name);
     for (let number = 1; number <= size; number++) {
       const plan = await planNode(root, number, options);
       const placement = await runtime.place(plan);
       await writeNodeFiles(plan, placement, options, nodes[0]?.name);
-      const { node, retire } = brokerNode(plan, placement, options.startTimeoutMs ?? 120_000);
+      const { node, retire } = brokerNode(plan, placement, members, options.startTimeoutMs ?? 120_000);
       nodes.push(node);
       undo.push(retire);
     }
     await form(nodes as [BrokerNode, ...BrokerNode[]]);
-    return { nodes, stop, [Symbol.asyncDispose]: stop };
+    return { nodes, changedSettings: changedSettings(options), stop, [Symbol.asyncDispose]: stop };
   } catch (error) {
     await stop();
     throw error;
@@ -76,12 +80,13 @@ function openRuntime(name: RuntimeName | undefined, root: string): Promise<Runti
   throw new Error("Cannot start RabbitMQ. Install rabbitmq-server, or Docker with its Compose plugin.");
 }
 
-async function planNode(root: string, number: number, { tls }: ThrowawayOptions): Promise<NodePlan> {
+async function planNode(root: string, number: number, { tls, mqtt }: ThrowawayOptions): Promise<NodePlan> {
   const label = `rabbit${number}`;
   const folder = join(root, label);
   await mkdir(folder);
   const amqpsPort = tls && (await freePort());
-  return { label, folder, amqpPort: await freePort(), amqpsPort, managementPort: await freePort() };
+  const mqttPort = mqtt ? await freePort() : undefined;
+  return { label, folder, amqpPort: await freePort(), amqpsPort, mqttPort, managementPort: await freePort() };
 }
 
 async function form([seed, ...joiners]: readonly [BrokerNode, ...BrokerNode[]]): Promise<void> {
@@ -93,8 +98,8 @@ async function form([seed, ...joiners]: readonly [BrokerNode, ...BrokerNode[]]):
   if (stray) throw new Error(`RabbitMQ node ${stray.name} started, but did not join ${seed.name}.`);
 }
 
-function check(size: number, { tls, channelTickMs = 1 }: ThrowawayOptions): void {
-  for (const [name, value] of Object.entries({ "The cluster's size": size, channelTickMs })) {
+function check(size: number, { tls, channelTickMs = 1, deadLetterRetryMs = 1 }: ThrowawayOptions): void {
+  for (const [name, value] of Object.entries({ "The cluster's size": size, channelTickMs, deadLetterRetryMs })) {
     if (!Number.isInteger(value) || value < 1) throw new Error(`${name} must be a whole number from 1, not ${value}.`);
   }
   for (const part of ["ca", "cert", "key"] as const) {
