@@ -5,7 +5,7 @@ import { connect as dial } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { connect } from "amqplib";
-import { type Broker, startBroker, startCluster } from "hopline/tck";
+import { type Broker, ManagementApi, startBroker, startCluster } from "hopline/tck";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { certificates } from "../../../test/certificates.js";
 import { changedSettings } from "../throwaway/settings.js";
@@ -39,13 +39,16 @@ describe("a throwaway broker", () => {
 
   test("runs with the configuration that it was given", async () => {
     const { channel } = await clientOf(broker.amqpUrl);
-    const { queue } = await channel.assertQueue("", { exclusive: true });
+    const { queue } = await channel.assertQueue("overdue", { arguments: { "x-queue-type": "quorum" } });
     channel.sendToQueue(queue, Buffer.from("never acked"));
     const outcome = new Promise((resolve) => {
       channel.on("error", (error) => resolve(error.message));
-      channel.consume(queue, () => {});
+      channel.consume(queue, (message) => message ?? resolve("cancelled"));
     });
-    expect(await outcome).toMatch(/timed out.*200 ms/);
+    // From 4.3 the timeout applies to quorum queues alone, and cancels the consumer instead of closing its channel.
+    const version = await new ManagementApi(broker.managementUrl).version();
+    expect(await outcome).toMatch(/^(3\.|4\.[0-2]\.)/.test(version) ? /timed out.*200 ms/ : /^cancelled$/);
+    expect(await broker.ctl("eval", "application:get_env(rabbit, consumer_timeout).")).toContain("{ok,200}");
   });
 
   test("names the settings that it changed, and runs with them", async () => {
