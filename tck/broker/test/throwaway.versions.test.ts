@@ -5,9 +5,10 @@ import { connect as dial } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { connect } from "amqplib";
-import { type Broker, startBroker, startCluster } from "hopline/tck";
+import { type Broker, ManagementApi, startBroker, startCluster } from "hopline/tck";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { certificates } from "../../../test/certificates.js";
+import { changedSettings } from "../throwaway/settings.js";
 
 async function clientOf(url) {
   const connection = (await connect(url)).on("error", () => {});
@@ -27,7 +28,7 @@ describe("a throwaway broker", () => {
   const tls = certificates();
   let broker: Broker;
   beforeAll(async () => {
-    broker = await startBroker({ tls, channelTickMs: 100, config: ["consumer_timeout = 200"] });
+    broker = await startBroker({ tls, mqtt: true, channelTickMs: 100, config: ["consumer_timeout = 200"] });
   });
   afterAll(() => broker?.stop());
 
@@ -38,13 +39,37 @@ describe("a throwaway broker", () => {
 
   test("runs with the configuration that it was given", async () => {
     const { channel } = await clientOf(broker.amqpUrl);
-    const { queue } = await channel.assertQueue("", { exclusive: true });
+    const { queue } = await channel.assertQueue("overdue", { arguments: { "x-queue-type": "quorum" } });
     channel.sendToQueue(queue, Buffer.from("never acked"));
     const outcome = new Promise((resolve) => {
       channel.on("error", (error) => resolve(error.message));
-      channel.consume(queue, () => {});
+      channel.consume(queue, (message) => message ?? resolve("cancelled"));
     });
-    expect(await outcome).toMatch(/timed out.*200 ms/);
+    // From 4.3 the timeout applies to quorum queues alone, and cancels the consumer instead of closing its channel.
+    const version = await new ManagementApi(broker.managementUrl).version();
+    expect(await outcome).toMatch(/^(3\.|4\.[0-2]\.)/.test(version) ? /timed out.*200 ms/ : /^cancelled$/);
+    expect(await broker.ctl("eval", "application:get_env(rabbit, consumer_timeout).")).toContain("{ok,200}");
+  });
+
+  test("names the settings that it changed, and runs with them", async () => {
+    expect(broker.changedSettings).toEqual(
+      expect.arrayContaining(["consumer_timeout = 200", "dead_letter_worker_publisher_confirm_timeout = 15000"]),
+    );
+    const setting = "application:get_env(rabbit, dead_letter_worker_publisher_confirm_timeout).";
+    expect(await broker.ctl("eval", setting)).toContain("{ok,15000}");
+    expect(changedSettings({ tuned: false })).toEqual([]);
+  });
+
+  test("accepts an MQTT client", async () => {
+    const socket = dial(Number(new URL(broker.mqttUrl).port), "127.0.0.1");
+    onTestFinished(() => void socket.destroy());
+    const greeting = "\x00\x04MQTT\x04\xc2\x00\x3c\x00\x01c\x00\x05guest\x00\x05guest";
+    socket.write(Buffer.from(`\x10${String.fromCharCode(greeting.length)}${greeting}`, "latin1"));
+    expect([...(await once(socket, "data"))[0]]).toEqual([0x20, 2, 0, 0]);
+  });
+
+  test("has no peers to be cut off from", async () => {
+    await expect(broker.cutOff()).rejects.toThrow("has no peers");
   });
 
   test("blocks publishers during a memory alarm", async () => {
