@@ -25,7 +25,10 @@ export function isJsonType(contentType: string | undefined): boolean {
 }
 
 /** Never throws: the messages that an operator most needs to see are those that no handler could read. */
-export function contentOf({ body, contentType, contentEncoding = "" }: EncodedMessage): Content {
+export function contentOf(message: EncodedMessage & { readonly malformed?: Error }): Content {
+  const { body, contentType, contentEncoding = "", malformed } = message;
+  // The transport sets this on a body that it could not take out of AMQP 1.0's encoding.
+  if (malformed) return { kind: "bytes", bytes: body, problem: malformed.message };
   const inflate = inflaters.get(contentEncoding.toLowerCase());
   if (!inflate && !plainEncoding.test(contentEncoding))
     return { kind: "bytes", bytes: body, problem: `encoded as ${contentEncoding}` };

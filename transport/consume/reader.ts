@@ -6,17 +6,17 @@ import {
   type Headers,
   hasCEHeaders,
   metadataFromHeaders,
-  normalizeCEHeaders,
   validateCEHeaders,
 } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
 import type { Runtime } from "../connection/runtime.js";
+import { incomingMessage } from "../encoding/incoming.js";
 import type { Opened } from "../encoding/open.js";
 import { receive } from "../encoding/receive.js";
 import { isStructured } from "../encoding/structured.js";
 import { HoplineError, PermanentError } from "../errors/errors.js";
 import { toError } from "../errors/thrown.js";
-import { withProperties } from "../external/properties.js";
+import { typeIn, withProperties } from "../external/properties.js";
 import type { StageContext } from "../pipeline/middleware.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import { andThen, type Eventually, orElse } from "../timing/eventually.js";
@@ -39,6 +39,10 @@ export type Reading =
       readonly error: Error;
     };
 
+/** RabbitMQ 3 packs an AMQP 1.0 message's application properties into one header, unless it is told otherwise. */
+const unconvertedAdvice =
+  " It was sent over AMQP 1.0: set amqp1_0.convert_app_props_to_amqp091_headers = true in rabbitmq.conf.";
+
 /** Turns the deliveries of one queue into events: route, byte stages, decoding, contract. */
 export class Reader {
   readonly #runtime: Runtime;
@@ -59,9 +63,10 @@ export class Reader {
     const { settings } = this.#runtime;
     const stageContext = this.#stageContext;
     const { name, source } = this.#queue;
-    const { body, properties } = job.delivery;
-    const headers = normalizeCEHeaders(properties.headers);
-    const routingKey = source.external ? this.#externalKey(job, headers) : job.origin.routingKey;
+    const { delivery, origin } = job;
+    let message = incomingMessage(delivery, origin.routingKey, settings.maxMessageBytes, source.external?.contentType);
+    if (source.external) message = { ...message, routingKey: this.#externalKey(job, message.headers) };
+    const { routingKey, headers } = message;
     // A queue message without a key has the queue's name as its type.
     const route = this.#routes.find(routingKey) ?? (routingKey === "" ? this.#routes.find(name) : undefined);
     const fail = (error: Error): Reading => ({ route, event: this.#eventOf(job, headers, undefined), error });
@@ -75,14 +80,12 @@ export class Reader {
       );
     }
 
-    const { contentEncoding } = properties;
-    const contentType = properties.contentType || source.external?.contentType;
     const isResult = source.endpoint.pattern === "service-response";
     const schema = (isResult && route.contract?.response) || route.contract?.payload;
     const reception = { stages: route.pipeline.steps.stages, stageContext, codecs: route.codecs, schema, isResult };
     return orElse(
       () =>
-        andThen(receive({ routingKey, body, contentType, contentEncoding, headers }, reception), (opened) =>
+        andThen(receive(message, reception), (opened) =>
           ordered(route, this.#checked(identified(this.#eventOf(job, opened.headers, opened.payload), opened))),
         ),
       (thrown) => {
@@ -94,7 +97,7 @@ export class Reader {
 
   /** The key of a message that was sent straight to the queue is only the queue's name, so its type says more. */
   #externalKey({ origin, delivery }: Job, headers: Headers): string {
-    const type = origin.exchange === "" && (textOf(headers[CEType]) || delivery.properties.type);
+    const type = origin.exchange === "" && (textOf(headers[CEType]) || typeIn(delivery.properties));
     return type && this.#routes.find(type) ? type : origin.routingKey;
   }
 
@@ -121,9 +124,9 @@ export class Reader {
     const gaps = legacySupport && !hasCEHeaders(headers) ? "" : validateCEHeaders(headers).join(", ");
     if (gaps && !this.#warned.has(gaps)) {
       this.#warned.add(gaps);
-      logger.warn(
-        `hopline: ${quote(key)} on queue ${quote(this.#queue.name)} is delivered, but is no whole CloudEvent: ${gaps}.`,
-      );
+      const which = `${quote(key)} on queue ${quote(this.#queue.name)}`;
+      const advice = !hasCEHeaders(headers) && "x-amqp-1.0-app-properties" in headers ? unconvertedAdvice : "";
+      logger.warn(`hopline: ${which} is delivered, but is no whole CloudEvent: ${gaps}.${advice}`);
     }
     return event;
   }

@@ -39,11 +39,14 @@ export function openMessage(message: EncodedMessage, codecs: readonly Codec[], c
     for (const [name, value] of Object.entries(attributes)) headers[name] ??= value;
     return { headers, payload };
   }
-  // Some clients label every body as bytes unless they are told otherwise.
-  const isLabelled = message.contentType && message.contentType !== bytesType;
-  const contentType = isLabelled ? message.contentType : textOf(headers[CEDataContentType]) || message.contentType;
+  const contentType = dataTypeOf(message);
   if (body.length === 0 && hasNoData(contentType, headers, context)) return { headers, payload: undefined };
   return { headers, payload: decodePayload({ body, contentType }, codecs, context) };
+}
+
+/** What the body holds. Some clients label every body as bytes unless they are told otherwise. */
+export function dataTypeOf({ contentType, headers }: EncodedMessage): string | undefined {
+  return contentType && contentType !== bytesType ? contentType : textOf(headers[CEDataContentType]) || contentType;
 }
 
 /** An empty body that claims to be JSON, or that is no event at all, is a fault of its sender. */

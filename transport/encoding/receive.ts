@@ -1,9 +1,10 @@
 import { applySchema } from "../contract/apply-schema.js";
 import type { StandardSchema } from "../contract/standard-schema.js";
-import type { ByteStage, EncodedMessage, StageContext } from "../pipeline/middleware.js";
+import type { ByteStage, StageContext } from "../pipeline/middleware.js";
 import { unpack } from "../pipeline/pipeline.js";
 import { andThen, type Eventually } from "../timing/eventually.js";
 import type { Codec } from "./codec.js";
+import type { IncomingMessage } from "./incoming.js";
 import { type Opened, openMessage } from "./open.js";
 
 /** How one receiver reads. */
@@ -16,10 +17,12 @@ export interface Reception {
 }
 
 /** A message's way in, for events, requests and results alike: byte stages, decoding, and then the contract. */
-export function receive(message: EncodedMessage, reception: Reception): Eventually<Opened> {
+export function receive(message: IncomingMessage, reception: Reception): Eventually<Opened> {
   const { stages, stageContext, codecs, schema, isResult } = reception;
   const { routingKey } = message;
   return andThen(unpack(stages, message, stageContext), (unpacked) => {
+    // Only now, so that a stage that refuses or shows messages sees this one too.
+    if (message.malformed && unpacked.body === message.body) throw message.malformed;
     const { identity } = unpacked;
     const read = openMessage(unpacked, codecs, { routingKey, isResult });
     const opened = identity ? { ...read, identity } : read;

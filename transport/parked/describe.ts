@@ -1,24 +1,29 @@
 import { textOf } from "../../spec/cloudevents/values.js";
-import { type Headers, metadataFromHeaders, normalizeCEHeaders } from "../../spec/index.js";
+import { type Headers, metadataFromHeaders } from "../../spec/index.js";
 import type { Delivery } from "../driver/driver.js";
+import { incomingMessage } from "../encoding/incoming.js";
 import { type Opened, openMessage } from "../encoding/open.js";
+import { withProperties } from "../external/properties.js";
 import { countIn, type Origin, originOf, ourHeaders } from "../settle/bookkeeping.js";
 import type { ParkedMessage } from "./options.js";
 
+/** For an AMQP 1.0 value. Whoever lists a queue does not know its consumer's `maxMessageBytes`, so this is the default. */
+const maxJsonBytes = 16 * 2 ** 20;
+
 /** @param owner The queue whose dead queue holds the message. An orphan has none, and names its own. */
 export function describeParked(delivery: Delivery, owner: string | undefined): ParkedMessage {
-  const { body, properties } = delivery;
-  const { contentType, contentEncoding } = properties;
+  const { properties } = delivery;
   const death = deathIn(delivery, owner);
   const { exchange, routingKey } = death ?? originOf(delivery);
-  const encoded = { routingKey, body, contentType, contentEncoding, headers: normalizeCEHeaders(properties.headers) };
+  const encoded = incomingMessage(delivery, routingKey, maxJsonBytes);
+  const { body, contentType, contentEncoding } = encoded;
   let opened: Opened = { headers: encoded.headers, payload: undefined };
   try {
-    opened = openMessage(encoded, [], { routingKey, isResult: false });
+    if (!encoded.malformed) opened = openMessage(encoded, [], { routingKey, isResult: false });
   } catch {
     // That may be why it is parked.
   }
-  const { id, type, source } = metadataFromHeaders(opened.headers);
+  const { id, type, source } = withProperties(metadataFromHeaders(opened.headers), properties);
   const text = (name: string): string => textOf(properties.headers[name]) ?? "";
   return {
     queue: owner ?? text(ourHeaders.toQueue),

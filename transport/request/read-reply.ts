@@ -1,8 +1,9 @@
-import { type Headers, metadataFromHeaders, normalizeCEHeaders } from "../../spec/index.js";
+import { type Headers, metadataFromHeaders } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
 import type { Runtime } from "../connection/runtime.js";
 import type { Keyed } from "../contract/keys.js";
 import { type Delivery, directReplyQueue } from "../driver/driver.js";
+import { incomingMessage } from "../encoding/incoming.js";
 import { checkPlainEncoding, isPlainEncoding } from "../encoding/open.js";
 import { type Reception, receive } from "../encoding/receive.js";
 import { HoplineError, PermanentError, type RemoteFailure } from "../errors/errors.js";
@@ -26,9 +27,9 @@ export interface Asked extends Keyed {
 export async function readReply(runtime: Runtime, reply: Delivery, request: Asked): Promise<unknown> {
   const { settings, telemetry, links } = runtime;
   const { routingKey, contract, sentHeaders, outlet, target } = request;
-  const { contentType, contentEncoding, correlationId } = reply.properties;
-  const headers = normalizeCEHeaders(reply.properties.headers);
-  const message = { routingKey, body: reply.body, contentType, contentEncoding, headers };
+  const { correlationId } = reply.properties;
+  const message = incomingMessage(reply, routingKey, settings.maxMessageBytes);
+  const { headers } = message;
   const reception = {
     stages: outlet.pipeline.steps.stages,
     stageContext: runtime.stageContext({ kind: "result", exchange: outlet.exchange, requestId: request.id }),
