@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { EncodedMessage, QueueOptions } from "hopline";
-import { DefaultEventExchangeName } from "hopline/spec";
+import { checkTopologies, DefaultEventExchangeName } from "hopline/spec";
 import { printable } from "../../spec/text.js";
 import { addBrokerOptions, Broker, type BrokerFlags, blameStream } from "../live/broker.js";
 import { intercept } from "../live/content.js";
@@ -66,6 +66,9 @@ async function run(given: string[], options: Options): Promise<void> {
       .addCustomStreamConsumer(stream, keys, () => {}, { ephemeral: true, queue, retry: false, use: { stage } })
       .on("detached", ({ error }) => remark(`Messages may be missed: ${error.cause ?? error.message}`))
       .on("dropped", ({ deliveryInfo }) => remark(`Not shown: ${JSON.stringify(deliveryInfo.key)}, routed by CC.`));
+    for (const { code, message, fix } of checkTopologies([connection.topology()])) {
+      if (code === "too-many-wildcards") remark(`Warning: ${message}. ${fix}`);
+    }
     const watching = `Watching ${keys.map((key) => JSON.stringify(key)).join(", ")} on stream ${JSON.stringify(stream)}`;
     const started = connection.start().then(
       () => remark(`${watching}. Ctrl-C ends it.`),

@@ -6,6 +6,7 @@ import { type Finding, findingAt, type Problem } from "./finding.js";
 import { Payloads } from "./payloads.js";
 import { describeChannel } from "./phrases.js";
 import { Reach } from "./reach.js";
+import { wildcardProblemAt } from "./wildcard-limit.js";
 
 /**
  * Finds what is wrong with a system, without a broker: broken endpoints, keys with no other end, clashing names, and
@@ -31,7 +32,8 @@ export function checkTopologies(topologies: readonly TopologyInput[]): Finding[]
     const own = endpointProblems(at.endpoint, topologies[at.topologyIndex]?.transport).filter(
       ({ code }) => !(undeclared && code === "missing-routing-key"),
     );
-    for (const problem of [...own, undeclared, reach.problemAt(at), ...payloads.problemsAt(at)]) {
+    const wildcards = at.transport === "nats" ? undefined : wildcardProblemAt(at.endpoint);
+    for (const problem of [...own, wildcards, undeclared, reach.problemAt(at), ...payloads.problemsAt(at)]) {
       if (problem) findings.push(findingAt(at, problem));
     }
   }

@@ -25,7 +25,8 @@ export type FindingCode =
   | "unmatched-wildcard"
   | "unconsumed-event"
   | "unread-queue"
-  | "shared-work-queue";
+  | "shared-work-queue"
+  | "too-many-wildcards";
 
 const severities: Record<FindingCode, Severity> = {
   "empty-service-name": "error",
@@ -49,6 +50,7 @@ const severities: Record<FindingCode, Severity> = {
   "unconsumed-event": "warning",
   "unread-queue": "warning",
   "shared-work-queue": "warning",
+  "too-many-wildcards": "warning",
 };
 
 /** Something that `checkTopologies` found wrong, where, and the way out. */

@@ -1,4 +1,5 @@
-import type { EventHandler } from "../../spec/index.js";
+import { wildcardProblemAt } from "../../spec/checks/wildcard-limit.js";
+import type { Endpoint, EventHandler } from "../../spec/index.js";
 import type { RequestConsumerOptions } from "../consume/options.js";
 import { QueueConsumer } from "../consume/queue-consumer.js";
 import { routesFor } from "../consume/route.js";
@@ -54,6 +55,7 @@ export class Registry {
   readonly callers: Caller[] = [];
   readonly #runtime: Runtime;
   readonly #owner: RegistryOwner;
+  readonly #warnings = new Set<string>();
 
   constructor(runtime: Runtime, owner: RegistryOwner) {
     this.plan = new Plan(runtime.settings.serviceName);
@@ -111,6 +113,9 @@ export class Registry {
     this.consumers.set(consumer.queue, consumer);
     this.undrained.add(consumer);
     this.plan.addConsumer(consumer.plan, source, keys, options.responseKey);
+    for (const { endpoint } of source.feeds ?? [source]) {
+      for (const { routingKey } of keys) this.#warnOfWildcards({ direction: "consume", ...endpoint, routingKey });
+    }
     this.#owner.onAdded();
     return consumer;
   }
@@ -121,6 +126,7 @@ export class Registry {
     this.#owner.checkOpen();
     const lane = runtime.adopt(new Lane(runtime, bridge.name, bridge.part));
     this.plan.addBridge(bridge);
+    for (const endpoint of bridge.endpoints) this.#warnOfWildcards(endpoint);
     this.lanes.add(lane);
     this.#owner.onAdded();
     const isReady = (): boolean => {
@@ -129,6 +135,14 @@ export class Registry {
       return lane.isOpen;
     };
     return { whenReady: () => runtime.changes.until(isReady) };
+  }
+
+  /** Only a warning, because brokers before RabbitMQ 4.3 bind such a pattern. */
+  #warnOfWildcards(endpoint: Endpoint): void {
+    const problem = wildcardProblemAt(endpoint);
+    if (!problem || this.#warnings.has(problem.message)) return;
+    this.#warnings.add(problem.message);
+    this.#runtime.settings.logger.warn(`hopline: ${problem.message}. ${problem.fix}`);
   }
 
   /** Ephemeral consumers may come and go without end, so a stopped one is forgotten. */
