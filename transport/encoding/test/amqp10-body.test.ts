@@ -137,6 +137,6 @@ it.for(["c0ff01", "00", "e0ff01"])("refuses endless nesting by %s", (level) => {
 
 it("makes no more JSON than it may", () => {
   const encoded = sectionsOf(Array(1000).fill(false));
-  expect(readAmqp10Body(encoded, 6100).body).toHaveLength(6001);
+  expect(readAmqp10Body(encoded, 6001).body).toHaveLength(6001);
   expect(() => readAmqp10Body(encoded, 6000)).toThrow("over maxMessageBytes (6000)");
 });
