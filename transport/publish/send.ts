@@ -1,4 +1,4 @@
-import { type Headers, metadataFromHeaders, normalizeCEHeaders } from "../../spec/index.js";
+import { normalizeCEHeaders } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
 import type { Leg, Runtime } from "../connection/runtime.js";
 import { applySchema } from "../contract/apply-schema.js";
@@ -17,6 +17,7 @@ import { longestExpiryMs } from "../plan/queue-plan.js";
 import type { Operation } from "../telemetry/telemetry.js";
 import { andThen, type Eventually, orElse } from "../timing/eventually.js";
 import type { Message } from "./message.js";
+import { beginSpan, endSpan } from "./publish-span.js";
 import { runInTime } from "./run-in-time.js";
 
 /** A message that has been checked and encoded. */
@@ -27,8 +28,14 @@ export interface Letter {
   readonly bytes: number;
   /** After its schema and the byte stages, with the headers as they go on the wire. */
   readonly sealed: Eventually<EncodedMessage>;
-  /** Ends its span and counts it. Call it once, when the broker has it or never will. */
-  report(error: Error | undefined): void;
+  /** Its span, if anything listens. */
+  readonly operation: Operation | undefined;
+  /**
+   * Ends its span and counts it. Call it once, when the broker has it or never will.
+   *
+   * @param wasSent It went to the broker before it failed.
+   */
+  report(error: Error | undefined, wasSent?: boolean): void;
 }
 
 /** What differs between the kinds of message. They all take the same way out. */
@@ -45,6 +52,8 @@ export interface Outlet {
   readonly defaultType?: string;
   /** Names spans and metrics in place of the exchange and key. */
   readonly template?: string;
+  /** The key on the wire, where that is a queue's name and not the message's key. */
+  readonly queueKey?: string;
   /** The schema of what is sent under the key. Throws if the key may not be sent. */
   schemaOf(routingKey: string): StandardSchema | undefined;
   post(letter: Letter): Promise<PublishOutcome>;
@@ -68,8 +77,8 @@ function dispatch(runtime: Runtime, outlet: Outlet, message: Message): Promise<P
   const routingKey = checkShortString("The routing key", message.routingKey);
   const startedAt = recorder ? performance.now() : 0;
   let operation: Operation | undefined;
-  const report = (error: Error | undefined): void => {
-    operation?.end(error);
+  const report = (error: Error | undefined, wasSent = false): void => {
+    if (operation) endSpan(runtime, operation, error, wasSent);
     recorder?.record(
       error ? "publishFailed" : "publishSucceed",
       outlet.exchange,
@@ -87,12 +96,12 @@ function dispatch(runtime: Runtime, outlet: Outlet, message: Message): Promise<P
     const { body, contentType } = encodePayload(payload, message.contentType || undefined, outlet.codec, context);
     const headers = attributes.write(message, routingKey || (outlet.defaultType ?? ""), contentType);
     headers.service = outlet.service;
-    if (telemetry.enabled) operation = beginSpan(runtime, outlet, routingKey, headers);
+    if (telemetry.enabled) operation = beginSpan(runtime, outlet, outlet.queueKey ?? routingKey, headers);
 
     const encoded = { routingKey, body, contentType, contentEncoding: undefined, headers };
     const bytes = checkSize(encoded, settings.maxMessageBytes);
     const sealed = andThen(schema && checkPayload(schema, encoded, outlet), () => runStages(runtime, outlet, encoded));
-    return outlet.post({ message, id: attributes.idIn(headers), bytes, sealed, report });
+    return outlet.post({ message, id: attributes.idIn(headers), bytes, sealed, operation, report });
   } catch (thrown) {
     report(toError(thrown));
     throw thrown;
@@ -110,18 +119,6 @@ function checkOptions({ contentType, priority, ttlMs, delayMs, signal }: Message
   if (ttlMs !== undefined) {
     throw new HoplineError("INVALID_OPTION", "delayMs cannot go with ttlMs: the broker removes a TTL during a delay.");
   }
-}
-
-function beginSpan(
-  { telemetry, links }: Runtime,
-  outlet: Outlet,
-  routingKey: string,
-  headers: Headers,
-): Operation | undefined {
-  const { exchange, template } = outlet;
-  const event = metadataFromHeaders(headers);
-  const { address, session } = links.publisher;
-  return telemetry.publish({ address, peer: session?.connection.peer, exchange, routingKey, template, event, headers });
 }
 
 function checkSize({ routingKey, body, headers }: EncodedMessage, maxMessageBytes: number): number {

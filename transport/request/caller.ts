@@ -114,6 +114,7 @@ export class Caller implements Calls {
     const { message, id, bytes, sealed } = letter;
     // Not the event's id, which a caller may choose, and so use twice.
     const correlationId = randomUUID();
+    letter.operation?.correlate(correlationId);
     const extra = { correlationId, replyTo: directReplyQueue, expiration: String(limit.timeoutMs) };
     let sentHeaders: Headers = {};
     const publication = andThen(sealed, (encoded) => {

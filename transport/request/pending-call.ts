@@ -30,7 +30,7 @@ export class PendingCall {
     this.#parcel = lane.post(
       hasPassed ? { ...posting, publication: Promise.resolve(posting.publication) } : posting,
       (error) => {
-        this.#letter.report(this.#isAnswered ? undefined : error);
+        this.#letter.report(this.#isAnswered ? undefined : error, this.#parcel?.wasSent);
         if (error && !this.#isAnswered) this.#outcome.reject(error);
       },
     );

@@ -41,7 +41,7 @@ export async function readReply(runtime: Runtime, reply: Delivery, request: Aske
     exchange: "",
     routingKey: directReplyQueue,
     template: "",
-    temporary: true,
+    deliveryTag: reply.tag,
     conversationId: correlationId,
   };
   // A reply that carries no trace context goes on from its request's.

@@ -13,6 +13,8 @@ import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Lane } from "../publish/lane.js";
 import type { Message } from "../publish/message.js";
 import { postLetter, publicationOf } from "../publish/outlet.js";
+import type { Parcel } from "../publish/parcel.js";
+import { beginSpan, endSpan } from "../publish/publish-span.js";
 import { type Letter, type Outlet, send } from "../publish/send.js";
 import { countIn, ourHeaders } from "../settle/bookkeeping.js";
 import { andThen } from "../timing/eventually.js";
@@ -79,6 +81,7 @@ export class Responder {
       requestId: request.id,
       defaultType,
       template: call && "",
+      queueKey: call?.replyTo,
       schemaOf: () => route.contract?.response,
       post: call ? (letter) => this.#reply(letter, call, delivery) : post,
     };
@@ -102,12 +105,28 @@ export class Responder {
       body,
       original: delivery,
     };
-    await this.#replies.send({ routingKey: origin.routingKey, publication, bytes: 0, signal: attachment.ended });
+    const runtime = this.#runtime;
+    // The handler's span has ended, so this one goes on from the request's.
+    const operation = runtime.telemetry.enabled
+      ? beginSpan(runtime, { exchange: "", template: "" }, call.replyTo, headers, reading.event.deliveryInfo.headers)
+      : undefined;
+    if (correlationId) operation?.correlate(correlationId);
+    const posting = { routingKey: origin.routingKey, publication, bytes: 0, signal: attachment.ended };
+    await new Promise<void>((resolve, reject) => {
+      // The lane may call back before it returns, and has then sent nothing.
+      let parcel: Parcel | undefined;
+      parcel = this.#replies.post(posting, (failure) => {
+        if (operation) endSpan(runtime, operation, failure, parcel?.wasSent ?? false);
+        if (failure) reject(failure);
+        else resolve();
+      });
+    });
   }
 
   /** Not mandatory: before RabbitMQ 4.2, every direct reply would be returned as unroutable. */
   #reply(letter: Letter, { replyTo }: AwaitedCall, original: Delivery): ReturnType<Outlet["post"]> {
     const { correlationId } = original.properties;
+    if (correlationId) letter.operation?.correlate(correlationId);
     const publication = andThen(letter.sealed, (sealed) => {
       const { properties, body } = publicationOf(sealed, letter.message, "", false, { correlationId });
       return { exchange: "", routingKey: replyTo, mandatory: false, properties, body, original };

@@ -1,6 +1,6 @@
 import type { Counter, Histogram, Meter } from "@opentelemetry/api";
 
-/** The metrics of OpenTelemetry's messaging conventions. */
+/** The metrics of OpenTelemetry's messaging conventions. Exporters expect one description for a name, so those are theirs too. */
 export interface Instruments {
   readonly sent: Counter;
   readonly consumed: Counter;
@@ -16,9 +16,15 @@ export function createInstruments(meter: Meter): Instruments {
   const histogram = (name: string, description: string): Histogram =>
     meter.createHistogram(name, { description, unit: "s", advice: { explicitBucketBoundaries } });
   return {
-    sent: counter("messaging.client.sent.messages", "Messages that a producer tried to send."),
-    consumed: counter("messaging.client.consumed.messages", "Messages that reached the application."),
-    operationDuration: histogram("messaging.client.operation.duration", "Time from a publish to its confirm."),
-    processDuration: histogram("messaging.process.duration", "Time spent handling a message."),
+    sent: counter("messaging.client.sent.messages", "Number of messages producer attempted to send to the broker."),
+    consumed: counter(
+      "messaging.client.consumed.messages",
+      "Number of messages that were delivered to the application.",
+    ),
+    operationDuration: histogram(
+      "messaging.client.operation.duration",
+      "Duration of messaging operation initiated by a producer or consumer client.",
+    ),
+    processDuration: histogram("messaging.process.duration", "Duration of processing operation."),
   };
 }

@@ -14,20 +14,25 @@ import {
 import type { Headers, Metadata } from "../../spec/index.js";
 import type { Settings } from "../connection/settings.js";
 import type { BrokerAddress } from "../driver/broker-url.js";
-import type { Peer } from "../driver/driver.js";
+import { directReplyQueue, type Peer } from "../driver/driver.js";
 import { HoplineError } from "../errors/errors.js";
 import { toError, truncate } from "../errors/thrown.js";
 import { createInstruments, type Instruments } from "./instruments.js";
 import { extractToContext, injectToHeaders } from "./propagation.js";
 
-/** Where a message is going or came from. */
-export interface Passage {
+/** A node of the broker. */
+export interface Server {
   readonly address: BrokerAddress;
-  /** The node that a publish is meant for, while there is a connection. */
+  /** The other end of a publisher's socket, while there is a connection. */
   readonly peer?: Peer;
+}
+
+/** Where a message is going or came from. */
+export interface Passage extends Server {
   /** Another attempt on a delivery that has been counted. */
   readonly isRepeat?: boolean;
   readonly exchange: string;
+  /** The key on the wire. */
   readonly routingKey: string;
   readonly queue?: string;
   /** For a queue that goes away with its consumer: its name without the random part. */
@@ -44,6 +49,10 @@ export interface Passage {
 export interface Operation {
   /** Runs the work with this operation's span and baggage active. */
   within<T>(work: () => T): T;
+  /** Names the correlation id property, where that is made after the span has begun. */
+  correlate(conversationId: string): void;
+  /** The message has gone to the broker, and so counts as sent however it ends. `to` is the node, if still known. */
+  sent(to: Server | undefined): void;
   end(error?: Error): void;
 }
 
@@ -69,12 +78,16 @@ export class Telemetry {
     return !!(this.#settings.propagator ?? registered?.trace ?? registered?.metrics ?? registered?.propagation);
   }
 
-  /** Starts a producer span under the caller's, and writes its context into the headers unless they have one. */
-  publish(passage: Passage): Operation | undefined {
+  /**
+   * Starts a producer span, and writes its context into the headers unless they have one.
+   *
+   * @param cause The headers of the message whose trace it continues. Default: it continues the active span's.
+   */
+  publish(passage: Passage, cause?: Headers): Operation | undefined {
     const carriesOwnContext = passage.headers.traceparent !== undefined;
     const kind = carriesOwnContext ? SpanKind.CLIENT : SpanKind.PRODUCER;
     return this.#guarded(() =>
-      this.#begin("publish", kind, passage, context.active(), (active) => {
+      this.#begin("publish", kind, passage, cause ? this.#extract(cause) : context.active(), (active) => {
         if (carriesOwnContext) return;
         const carried = injectToHeaders(active, {} as Headers, this.#settings.propagator);
         for (const name of Object.keys(carried)) passage.headers[name] ??= carried[name];
@@ -84,10 +97,10 @@ export class Telemetry {
 
   /** Starts a consumer span, as a child of the producer's and linked to it. */
   process(passage: Passage): Operation | undefined {
-    return this.#guarded(() => this.#begin("process", SpanKind.CONSUMER, passage, this.#extract(passage)));
+    return this.#guarded(() => this.#begin("process", SpanKind.CONSUMER, passage, this.#extract(passage.headers)));
   }
 
-  #extract({ headers }: Passage): Context {
+  #extract(headers: Headers): Context {
     return this.#guarded(() => extractToContext(headers, this.#settings.propagator)) ?? ROOT_CONTEXT;
   }
 
@@ -107,20 +120,18 @@ export class Telemetry {
     started?: (active: Context) => void,
   ): Operation {
     const sending = name === "publish";
-    const { address } = passage;
     const template = this.#templateOf(passage);
     const destination = template ?? destinationOf(passage);
     const measured: Attributes = {
       "messaging.system": "rabbitmq",
       "messaging.operation.name": name,
       "messaging.operation.type": sending ? "send" : "process",
-      "server.address": address.host,
-      "server.port": address.port,
+      ...serverAttributes(passage),
     };
     if (template === undefined) measured["messaging.destination.name"] = destination;
     else if (template) measured["messaging.destination.template"] = template;
 
-    const origin = kind === SpanKind.CLIENT ? this.#extract(passage) : parent;
+    const origin = kind === SpanKind.CLIENT ? this.#extract(passage.headers) : parent;
     const creator = kind === SpanKind.PRODUCER ? undefined : trace.getSpanContext(origin);
     const span = trace.getTracer("hopline").startSpan(
       destination ? `${name} ${destination}` : name,
@@ -137,15 +148,23 @@ export class Telemetry {
     const instruments = this.#instruments();
     const startedAt = performance.now();
     const duration: Histogram | undefined = sending ? instruments?.operationDuration : instruments?.processDuration;
-    if (!sending && !passage.isRepeat) instruments?.consumed.add(1, measured);
+    let counter = sending || passage.isRepeat ? undefined : instruments?.consumed;
     return {
       within: (work) => context.with(active, work),
+      correlate: (id) => this.#guarded(() => span.setAttribute("messaging.message.conversation_id", id)),
+      sent: (to) => {
+        counter = instruments?.sent;
+        if (!to) return;
+        // It may have waited for a connection, or gone to another node than the one it was meant for.
+        Object.assign(measured, serverAttributes(to));
+        this.#guarded(() => span.setAttributes({ ...serverAttributes(to), ...peerAttributes(to) }));
+      },
       end: (error) =>
         this.#guarded(() => {
           const outcome = error ? { ...measured, "error.type": recordFailure(span, error) } : measured;
           span.end();
           duration?.record((performance.now() - startedAt) / 1000, outcome);
-          if (sending) instruments?.sent.add(1, outcome);
+          counter?.add(1, outcome);
         }),
     };
   }
@@ -175,18 +194,28 @@ function destinationOf({ exchange, routingKey, queue }: Pick<Passage, "exchange"
   return [exchange, routingKey, queue === routingKey ? "" : queue].filter(Boolean).join(":") || "amq.default";
 }
 
+function serverAttributes({ address }: Server): Attributes {
+  return { "server.address": address.host, "server.port": address.port };
+}
+
+function peerAttributes({ peer }: Server): Attributes {
+  return { "network.peer.address": peer?.address, "network.peer.port": peer?.port };
+}
+
 function spanAttributes(passage: Passage, clientId: string): Attributes {
-  const { event } = passage;
+  const { event, exchange, routingKey, queue, ephemeralName } = passage;
+  const isDirectReply = exchange === "" && routingKey.startsWith(directReplyQueue);
+  const hasRandomName = ephemeralName !== undefined && queue?.startsWith(ephemeralName);
   return {
     "messaging.destination.name": destinationOf(passage),
-    "messaging.destination.temporary": passage.ephemeralName === undefined ? undefined : true,
-    "messaging.rabbitmq.destination.routing_key": passage.routingKey || undefined,
+    "messaging.destination.temporary": isDirectReply || ephemeralName !== undefined || undefined,
+    "messaging.destination.anonymous": isDirectReply || hasRandomName || undefined,
+    "messaging.rabbitmq.destination.routing_key": routingKey || undefined,
     "messaging.rabbitmq.message.delivery_tag": passage.deliveryTag,
     "messaging.message.id": event.id || undefined,
     "messaging.message.conversation_id": passage.conversationId || event.correlationId || undefined,
     "messaging.client.id": clientId,
-    "network.peer.address": passage.peer?.address,
-    "network.peer.port": passage.peer?.port,
+    ...peerAttributes(passage),
     "cloudevents.event_id": event.id || undefined,
     "cloudevents.event_source": event.source || undefined,
     "cloudevents.event_spec_version": event.specVersion || undefined,

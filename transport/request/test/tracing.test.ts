@@ -61,9 +61,34 @@ it("marks the spans of a call that failed, at both ends", async () => {
     .toEqual([
       [caller.serviceName, "PRODUCER", "UNSET"],
       [responder.serviceName, "CONSUMER", "ERROR"],
+      [responder.serviceName, "PRODUCER", "UNSET"],
       [caller.serviceName, "CONSUMER", "ERROR"],
     ]);
 });
+
+it.for(["Echo", "Fail"])(
+  "gives the spans of a call to %s one conversation, and its reply a temporary destination",
+  async (key) => {
+    const { billing } = await pair(newBus(), { Echo: () => 1, Fail: () => Promise.reject(new Error("no")) });
+    exporter.reset();
+
+    const { spanId } = await traced(() => billing.request(key, 1).catch(() => {}));
+
+    await expect.poll(() => chainUnder(spanId)).toHaveLength(4);
+    const spans = exporter.getFinishedSpans().filter(({ name }) => name !== "root");
+    const conversations = new Set(spans.map(({ attributes }) => attributes["messaging.message.conversation_id"]));
+    expect([...conversations]).toEqual([expect.any(String)]);
+    const replyTo = expect.stringMatching(/^amq\.rabbitmq\.reply-to/);
+    for (const name of ["publish", "process"]) {
+      expect(spans.find((span) => span.name === name).attributes).toMatchObject({
+        "messaging.destination.name": replyTo,
+        "messaging.rabbitmq.destination.routing_key": replyTo,
+        "messaging.destination.temporary": true,
+        "messaging.destination.anonymous": true,
+      });
+    }
+  },
+);
 
 it("keeps the reply of a server that knows no tracing in the caller's trace", async () => {
   const [bus, target] = [newBus(), unique("python")];

@@ -50,7 +50,10 @@ it("records the four messaging metrics, from the moment that a provider is regis
   expect(Object.fromEntries(summary)).toEqual({
     "messaging.client.sent.messages {message}": sent,
     "messaging.client.operation.duration s": sent,
-    "messaging.client.consumed.messages {message}": [[3, processed]],
+    "messaging.client.consumed.messages {message}": [
+      [2, processed],
+      [1, { ...processed, "error.type": "TypeError" }],
+    ],
     "messaging.process.duration s": [
       [2, processed],
       [2, { ...processed, "error.type": "TypeError" }],

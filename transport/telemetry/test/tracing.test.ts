@@ -100,6 +100,7 @@ it("each handler has its own trace and baggage, across a reconnect and a retry",
   const [, failed, retried, publish] = await spansIn(ann, 4);
   expect([failed, retried].map((span) => span.parentSpanContext.spanId)).toEqual([idOf(publish), idOf(publish)]);
   expect(retried.name).toBe(failed.name);
+  expect(publish.attributes["network.peer.port"]).toBe(Number(new URL(proxy.url).port));
   expect(failed).toMatchObject({
     status: { code: SpanStatusCode.ERROR, message: "not yet" },
     attributes: { "error.type": "RangeError" },
@@ -166,6 +167,18 @@ it("a failed publish marks its span with the error's code", async () => {
   expect(publish).toMatchObject({ status: { code: SpanStatusCode.ERROR }, attributes: { "error.type": "UNROUTABLE" } });
 });
 
+it("a message to an external queue has that queue as its destination and key", async () => {
+  const [service, queue] = [newBus().service("shop"), unique("older")];
+  const publisher = service.addExternalPublisher({ queue });
+  await service.start();
+  const [, publish] = await spansIn(await inTrace("ann", () => publisher.publish("Print", 1)), 2);
+  expect(publish.attributes).toMatchObject({
+    "messaging.destination.name": queue,
+    "messaging.rabbitmq.destination.routing_key": queue,
+    "cloudevents.event_type": "Print",
+  });
+});
+
 it("span names hold neither an ephemeral queue's id nor what routingKeyMapper removes", async () => {
   const options = { consumer: { ephemeral: true }, routingKeyMapper: (key) => key.replace(/\d+/, "{id}") };
   const { publisher, exchange, queue } = await relay(newBus(), options);
@@ -176,6 +189,7 @@ it("span names hold neither an ephemeral queue's id nor what routingKeyMapper re
     "messaging.destination.name": `${exchange}:Sold.17:${queue}`,
     "messaging.destination.template": `${exchange}:Sold.{id}:${exchange}.queue.shop`,
     "messaging.destination.temporary": true,
+    "messaging.destination.anonymous": true,
   });
 });
 
