@@ -23,7 +23,7 @@ export interface ParkedMessage {
   readonly contentEncoding: string | undefined;
   /** With every CloudEvents attribute under `ce-`. */
   readonly headers: Headers;
-  /** The bytes as they were first delivered. */
+  /** The bytes as they were first delivered. A well-formed AMQP 1.0 body is without its framing, and a value as JSON. */
   readonly body: Uint8Array;
   /** The decoded body, if it is plain JSON, text or bytes. */
   readonly payload: unknown;

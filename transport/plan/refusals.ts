@@ -1,3 +1,4 @@
+import { wildcardProblem } from "../../spec/checks/wildcard-limit.js";
 import { quote } from "../../spec/text.js";
 import { BrokerError, type Declaration, replyCodes } from "../driver/driver.js";
 import { HoplineError } from "../errors/errors.js";
@@ -22,6 +23,13 @@ export function explainDeclareFailure(
     const { source, to, destination } = declaration;
     const isOurs = (name: string): boolean => part.some((other) => other.kind !== "binding" && other.name === name);
     const action = `bind ${to} ${quote(destination)} to exchange ${quote(source)}`;
+    // The broker cuts its text at 255 bytes, so only the beginning is sure to be there.
+    const isOverLimit = thrown instanceof BrokerError && thrown.message.includes("Topic binding key '");
+    const problem = isOverLimit ? wildcardProblem(declaration.key) : undefined;
+    if (problem) {
+      const message = `Cannot ${action}: ${problem.message}. ${problem.fix}`;
+      return new HoplineError("TOPOLOGY_CONFLICT", message, { cause: thrown });
+    }
     return explainFailure(thrown, action, isOurs(source) && isOurs(destination));
   }
   const conflict = thrown instanceof BrokerError && explainConflict(thrown, declaration);

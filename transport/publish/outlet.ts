@@ -15,7 +15,7 @@ import { andThen } from "../timing/eventually.js";
 import type { Lane } from "./lane.js";
 import type { Message } from "./message.js";
 import type { PublisherOptions } from "./options.js";
-import type { Posting } from "./parcel.js";
+import type { Parcel, Posting } from "./parcel.js";
 import type { Letter, Outlet } from "./send.js";
 
 /** What a request or its reply has beside an event's properties. */
@@ -50,6 +50,7 @@ export class PublisherOutlet {
       service: runtime.settings.serviceName,
       defaultType: destination.queue ?? (destination.endpoint.external && destination.exchange),
       template: destination.queue,
+      queueKey: destination.endpoint.external && destination.queue,
       schemaOf: (routingKey) => this.#allowed(routingKey)?.contract?.payload,
       post: (letter) => this.#post(letter),
     };
@@ -167,8 +168,10 @@ export function postLetter(
   { publication, needs, skipsConfirm }: Pick<Posting, "publication" | "needs" | "skipsConfirm">,
 ): Promise<PublishOutcome> {
   return new Promise((resolve, reject) => {
-    lane.post({ routingKey, id, bytes, publication, needs, signal, skipsConfirm }, (error) => {
-      report(error);
+    // The lane may call back with an error before it returns, and has then sent nothing.
+    let parcel: Parcel | undefined;
+    parcel = lane.post({ routingKey, id, bytes, publication, needs, signal, skipsConfirm }, (error) => {
+      report(error, parcel?.wasSent);
       if (error) reject(error);
       else resolve({ id });
     });
