@@ -23,6 +23,8 @@ export function run({ file, args, env, cwd }: Command, timeoutMs = 120_000): Pro
 const killGroupAtEndOfInput = 'exec 3<&0; (read _ <&3; kill -KILL 0) >/dev/null 2>&1 & exec "$@" 3<&- </dev/null';
 const awaitEndOfInput = "read _ || sleep 1";
 
+const keptAtEachEnd = 3_000;
+
 /** A server that cannot outlive this process, nor leave children behind. */
 export class TetheredProcess {
   readonly exited: Promise<void>;
@@ -33,7 +35,9 @@ export class TetheredProcess {
   constructor({ file, args, env, cwd }: Command) {
     this.#child = spawn("sh", ["-c", killGroupAtEndOfInput, "sh", file, ...args], { env, cwd, detached: true });
     const keep = (chunk: unknown): void => {
-      this.#output = (this.#output + chunk).slice(-4_000);
+      const all = this.#output + chunk;
+      this.#output =
+        all.length > 2 * keptAtEachEnd ? `${all.slice(0, keptAtEachEnd)}\n…\n${all.slice(-keptAtEachEnd)}` : all;
     };
     this.#child.stdout?.on("data", keep);
     this.#child.stderr?.on("data", keep);
@@ -47,7 +51,7 @@ export class TetheredProcess {
     return this.#running;
   }
 
-  /** The end of what it has printed. */
+  /** The start and the end of what it has printed: a crash report can push the cause far from the end. */
   get output(): string {
     return this.#output;
   }
