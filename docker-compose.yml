@@ -2,7 +2,7 @@
 # `docker compose up` runs it by hand; `startBroker` of hopline/tck runs it on free ports.
 services:
   rabbitmq:
-    image: ${RABBITMQ_IMAGE:-rabbitmq:4-management}
+    image: ${RABBITMQ_IMAGE:-rabbitmq:${HOPLINE_RABBITMQ_VERSION:-4}-management}
     # As root, the health check could create the Erlang cookie first, and the broker could not read it.
     user: rabbitmq
     ports:

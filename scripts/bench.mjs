@@ -6,6 +6,7 @@ await main(async (args) => {
   await buildCheckout();
   // Figures from a broker that has other work would mean nothing, so the one in RABBITMQ_URL is never used.
   const needsBroker = !args.includes("--help") && !args.includes("-h");
-  if (needsBroker && !(await canStartBrokers())) throw new Error(`the benchmark starts a broker: ${whatToInstall}.`);
+  if (needsBroker && !(await canStartBrokers()))
+    throw new Error(`the benchmark starts a broker. ${await whatToInstall()}`);
   return run(process.execPath, ["dist/bench/main.js", ...args]);
 });

@@ -8,6 +8,7 @@ await main(async (args) => {
   if (args.includes("--help") || args.includes("-h")) return chaos({});
   if (["reconnect", "memory"].includes(args[0])) return withBroker(chaos);
   // The run kills its brokers, so it never uses the one in RABBITMQ_URL.
-  if (!(await canStartBrokers())) throw new Error(`the chaos run starts a cluster of its own: ${whatToInstall}.`);
+  if (!(await canStartBrokers()))
+    throw new Error(`the chaos run starts a cluster of its own. ${await whatToInstall()}`);
   return chaos({});
 });

@@ -1,3 +1,4 @@
+import { spawnSync } from "node:child_process";
 import { say, step, succeeds } from "./shell.mjs";
 
 /** Each Debian package that the tests need, with a command that succeeds where it, or its like, is installed. */
@@ -12,6 +13,12 @@ export async function installTestPackages() {
   if (missing.length > 0 && !(await install(missing))) {
     say(`some tests will fail until you install what Debian calls ${missing.join(", ")}.`);
   }
+}
+
+/** The version of a package that apt would install, or "" if it knows of none. */
+export function debianVersionOf(name) {
+  const { stdout } = spawnSync("apt-cache", ["show", "--no-all-versions", name], { encoding: "utf8" });
+  return /^Version: (?:\d+:)?(\S+)/m.exec(stdout ?? "")?.[1] ?? "";
 }
 
 /** Says so and installs, where there is apt and the right to use it without a password. Tells whether it did. */

@@ -18,10 +18,8 @@ function findFixtures() {
 await main(async (args) => {
   const fixtures = findFixtures();
   await buildCheckout();
-  if (process.env.RABBITMQ_URL && !(await canStartBrokers())) {
-    say(`tests that restart a broker of their own will fail until you ${whatToInstall}.`);
-  }
   return withBroker(async (broker) => {
+    if (!(await canStartBrokers())) say(`tests that start a broker of their own will fail. ${await whatToInstall()}`);
     await installTestPackages();
     const env = { ...broker, GOMESSAGING_FIXTURES: fixtures };
     const code = await run(process.execPath, ["node_modules/vitest/vitest.mjs", "run", ...args], { env });

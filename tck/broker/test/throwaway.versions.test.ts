@@ -1,14 +1,16 @@
-import { spawn } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { connect as dial } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { connect } from "amqplib";
-import { type Broker, ManagementApi, startBroker, startCluster } from "hopline/tck";
+import { type Broker, brokerFromEnv, ManagementApi, startBroker, startCluster } from "hopline/tck";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { certificates } from "../../../test/certificates.js";
 import { changedSettings } from "../throwaway/settings.js";
+import { findSource } from "../throwaway/source.js";
 
 async function clientOf(url) {
   const connection = (await connect(url)).on("error", () => {});
@@ -46,8 +48,7 @@ describe("a throwaway broker", () => {
       channel.consume(queue, (message) => message ?? resolve("cancelled"));
     });
     // From 4.3 the timeout applies to quorum queues alone, and cancels the consumer instead of closing its channel.
-    const version = await new ManagementApi(broker.managementUrl).version();
-    expect(await outcome).toMatch(/^(3\.|4\.[0-2]\.)/.test(version) ? /timed out.*200 ms/ : /^cancelled$/);
+    expect(await outcome).toMatch(/^(3\.|4\.[0-2]\.)/.test(broker.version) ? /timed out.*200 ms/ : /^cancelled$/);
     expect(await broker.ctl("eval", "application:get_env(rabbit, consumer_timeout).")).toContain("{ok,200}");
   });
 
@@ -58,6 +59,11 @@ describe("a throwaway broker", () => {
     const setting = "application:get_env(rabbit, dead_letter_worker_publisher_confirm_timeout).";
     expect(await broker.ctl("eval", setting)).toContain("{ok,15000}");
     expect(changedSettings({ tuned: false })).toEqual([]);
+  });
+
+  test("is of the same release as the broker that the other tests share", async () => {
+    const shared = await new ManagementApi(brokerFromEnv().managementUrl).version();
+    expect(broker.version.split(".", 2)).toEqual(shared.split(".", 2));
   });
 
   test("accepts an MQTT client", async () => {
@@ -119,6 +125,17 @@ test("nothing is left of a broker whose owner is killed", async () => {
   expect([await listens(url), readdirSync(TMPDIR).length]).toEqual([true, 1]);
   owner.kill("SIGKILL");
   await expect.poll(async () => [await listens(url), readdirSync(TMPDIR)]).toEqual([false, []]);
+}, 120_000);
+
+test("a broker of another version than was asked for is refused", async () => {
+  const source = await findSource();
+  const image = process.env.RABBITMQ_IMAGE || `rabbitmq:${process.env.HOPLINE_RABBITMQ_VERSION || 4}-management`;
+  const named = source.runtime === "local" ? { HOPLINE_RABBITMQ_BIN: source.scripts } : { RABBITMQ_IMAGE: image };
+  const program = 'import { startBroker } from "hopline/tck"; await (await startBroker()).stop();';
+  const env = { ...process.env, ...named, HOPLINE_RABBITMQ_VERSION: "2.8" };
+  await expect(
+    promisify(execFile)(process.execPath, ["--input-type=module", "--eval", program], { env }),
+  ).rejects.toThrow(/asks for 2\.8, but .* is RabbitMQ [34]\./);
 }, 120_000);
 
 test("a broker that cannot start says why", async () => {

@@ -1,19 +1,11 @@
 import { randomBytes } from "node:crypto";
-import { existsSync } from "node:fs";
 import { writeFile } from "node:fs/promises";
-import { delimiter, join, resolve } from "node:path";
+import { join } from "node:path";
 import { freePort } from "./free-port.js";
+import { pathFor } from "./installed.js";
 import { nodeFileVariables } from "./node-files.js";
 import { TetheredProcess } from "./processes.js";
 import type { NodePlan, Placement, Runtime } from "./runtime.js";
-
-/** The folder that holds `rabbitmq-server` and `rabbitmqctl`. `HOPLINE_RABBITMQ_BIN` picks one of several. */
-export function findLocalScripts(): string | undefined {
-  // Linux packages put a wrapper on the PATH that insists on root and on /var/lib/rabbitmq; these scripts do not.
-  const usual = ["/usr/lib/rabbitmq/bin", ...(process.env.PATH ?? "").split(delimiter)];
-  const folders = process.env.HOPLINE_RABBITMQ_BIN ? [resolve(process.env.HOPLINE_RABBITMQ_BIN)] : usual;
-  return folders.find((folder) => folder && existsSync(join(folder, "rabbitmq-server")));
-}
 
 /** Runs nodes from the installed RabbitMQ, with a port mapper and a cookie of their own under `root`. */
 export async function localRuntime(scripts: string, root: string): Promise<Runtime> {
@@ -21,6 +13,7 @@ export async function localRuntime(scripts: string, root: string): Promise<Runti
   const inherited = Object.entries(process.env).filter(([name]) => !/^(RABBITMQ_|NOTIFY_SOCKET$)/.test(name));
   const shared = {
     ...Object.fromEntries(inherited),
+    PATH: pathFor(scripts, process.env),
     HOME: root,
     ERL_EPMD_ADDRESS: "127.0.0.1",
     ERL_EPMD_PORT: String(await freePort()),

@@ -1,4 +1,4 @@
-/** What runs a throwaway broker: a container, or the installed `rabbitmq-server`. */
+/** What runs a throwaway broker: a container, or a `rabbitmq-server` that is installed or comes from conda-forge. */
 export type RuntimeName = "docker" | "local";
 
 /** The options of `startBroker` and `startCluster`. */

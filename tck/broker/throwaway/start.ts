@@ -3,17 +3,21 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { ManagementApi } from "../management-api.js";
 import { type BrokerNode, brokerNode } from "./broker-node.js";
-import { dockerAnswers, dockerRuntime } from "./docker-runtime.js";
+import { dockerRuntime } from "./docker-runtime.js";
 import { freePort } from "./free-port.js";
-import { findLocalScripts, localRuntime } from "./local-runtime.js";
+import { localRuntime } from "./local-runtime.js";
 import { writeNodeFiles } from "./node-files.js";
 import type { RuntimeName, ThrowawayOptions } from "./options.js";
 import { deferScript } from "./processes.js";
-import type { NodePlan, Runtime } from "./runtime.js";
+import type { NodePlan } from "./runtime.js";
 import { changedSettings } from "./settings.js";
+import { explainNoSource, findSource } from "./source.js";
+import { checkVersion, wantedVersion } from "./version.js";
 
 /** A broker or cluster that lasts until it is stopped. */
 export type Throwaway = AsyncDisposable & {
+  /** RabbitMQ's version, such as `"4.2.5"`. `HOPLINE_RABBITMQ_VERSION` picks it. */
+  readonly version: string;
   /** What differs from RabbitMQ's defaults, each as `key = value`, apart from listeners, peers, logging and `guest`. */
   readonly changedSettings: readonly string[];
   /** Ends every process and deletes every file. Safe to repeat. It also happens if this process ends first. */
@@ -33,7 +37,8 @@ export async function startBroker(options: ThrowawayOptions = {}): Promise<Broke
 /** Starts `size` nodes like `startBroker`'s, joined in one cluster. */
 export async function startCluster(size: number, options: ThrowawayOptions = {}): Promise<Cluster> {
   check(size, options);
-  const runtimeName = options.runtime ?? (await findBrokerRuntime());
+  const source = await findSource(process.env, options.runtime);
+  if (!source) throw new Error(`Cannot start RabbitMQ. ${explainNoSource()}`);
   const root = await mkdtemp(join(tmpdir(), "hopline-broker-"));
   const undo = [deferScript('rm -rf -- "$1"', [root])];
   let stopped: Promise<void> | undefined;
@@ -43,7 +48,7 @@ export async function startCluster(size: number, options: ThrowawayOptions = {})
   };
 
   try {
-    const runtime = await openRuntime(runtimeName, root);
+    const runtime = await (source.runtime === "docker" ? dockerRuntime() : localRuntime(source.scripts, root));
     undo.push(runtime.dispose);
     const nodes: BrokerNode[] = [];
     const members = (): string[] => nodes.map(({ name }) => name);
@@ -55,29 +60,24 @@ export async function startCluster(size: number, options: ThrowawayOptions = {})
       nodes.push(node);
       undo.push(retire);
     }
-    await form(nodes as [BrokerNode, ...BrokerNode[]]);
-    return { nodes, changedSettings: changedSettings(options), stop, [Symbol.asyncDispose]: stop };
+    const [seed, ...joiners] = nodes as [BrokerNode, ...BrokerNode[]];
+    await seed.restart();
+    const version = await new ManagementApi(seed.managementUrl).version();
+    checkVersion(version, wantedVersion(), source.runtime === "docker" ? "RABBITMQ_IMAGE" : source.scripts);
+    await joinCluster(seed, joiners);
+    return { nodes, version, changedSettings: changedSettings(options), stop, [Symbol.asyncDispose]: stop };
   } catch (error) {
     await stop();
     throw error;
   }
 }
 
-/** What `startBroker` would run RabbitMQ with, or `undefined` if this machine has no way to. */
+/**
+ * What `startBroker` would run RabbitMQ with, or `undefined` if this machine has no way to. Like `startBroker`, it
+ * installs RabbitMQ from conda-forge into a cache folder where that is the way.
+ */
 export async function findBrokerRuntime(): Promise<RuntimeName | undefined> {
-  const chosen = process.env.HOPLINE_BROKER_RUNTIME || undefined;
-  if (chosen !== undefined && chosen !== "docker" && chosen !== "local") {
-    throw new Error(`HOPLINE_BROKER_RUNTIME is ${JSON.stringify(chosen)}. Set it to "docker" or "local", or unset it.`);
-  }
-  if (chosen === "docker" || (!chosen && (await dockerAnswers()))) return "docker";
-  return findLocalScripts() ? "local" : undefined;
-}
-
-function openRuntime(name: RuntimeName | undefined, root: string): Promise<Runtime> {
-  if (name === "docker") return dockerRuntime();
-  const scripts = findLocalScripts();
-  if (scripts) return localRuntime(scripts, root);
-  throw new Error("Cannot start RabbitMQ. Install rabbitmq-server, or Docker with its Compose plugin.");
+  return (await findSource())?.runtime;
 }
 
 async function planNode(root: string, number: number, { tls, mqtt }: ThrowawayOptions): Promise<NodePlan> {
@@ -89,8 +89,7 @@ async function planNode(root: string, number: number, { tls, mqtt }: ThrowawayOp
   return { label, folder, amqpPort: await freePort(), amqpsPort, mqttPort, managementPort: await freePort() };
 }
 
-async function form([seed, ...joiners]: readonly [BrokerNode, ...BrokerNode[]]): Promise<void> {
-  await seed.restart();
+async function joinCluster(seed: BrokerNode, joiners: readonly BrokerNode[]): Promise<void> {
   await Promise.all(joiners.map((node) => node.restart()));
   // A node that fails to find its peers starts alone, and says so only in its log.
   const members = await new ManagementApi(seed.managementUrl).nodes();
