@@ -12,20 +12,21 @@ jobs:
   test:
     name: RabbitMQ ${{ matrix.rabbitmq }}, Node.js ${{ matrix.node }}
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 45
     strategy:
       fail-fast: false
       matrix:
         include:
+          - { rabbitmq: "4.3", node: "24" }
+          - { rabbitmq: "4.2", node: "22" }
           - { rabbitmq: "3.13", node: "20" }
-          - { rabbitmq: "4", node: "24" }
     env:
-      # Every broker of the run comes from this image: the shared one, those that tests restart, and the chaos cluster.
-      RABBITMQ_IMAGE: rabbitmq:${{ matrix.rabbitmq }}-management
+      # Every broker of the run is of this version: the shared one, those that tests restart, and the chaos cluster.
+      HOPLINE_RABBITMQ_VERSION: ${{ matrix.rabbitmq }}
       HOPLINE_BROKER_RUNTIME: docker
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-node@v4
+      - uses: actions/checkout@v6
+      - uses: actions/setup-node@v6
         with:
           node-version: ${{ matrix.node }}
           cache: npm
