@@ -1,19 +1,21 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type ChannelModel, connect } from "amqplib";
 import type { QueueInfo } from "hopline/tck";
-import { queueOf, type System } from "./system.js";
-import { type Numbered, services } from "./workload.js";
+import { listingsIn } from "./listings.js";
+import type { System } from "./system.js";
+import { type Numbered, queueOf, services } from "./workload.js";
 
 /** Longer than the broker's statistics lag, so that "empty" is no stale news. */
-const quietMs = 6_000;
-/** A throwaway broker repeats an unconfirmed dead-lettering after 15 s, and a message may need that at several levels. */
-const patienceMs = 120_000;
+const quietMs = 15_000;
+/** Beyond the wait for an unconfirmed dead-lettering to be repeated, which a message may need at several levels. */
+const gracePeriodMs = 105_000;
 
 /**
- * Waits until every confirmed event is accounted for, or nothing is left that could account for one.
+ * Waits until every confirmed event and every listed message is accounted for, or nothing is left that could account for one.
  * Gives the queues that still hold messages then.
  */
-export async function drain(system: System): Promise<QueueInfo[]> {
+export async function drain(system: System, deadLetterRetryMs: number): Promise<QueueInfo[]> {
+  const patienceMs = deadLetterRetryMs + gracePeriodMs;
   // Parked events are fetched with a plain client: the transport is not asked to vouch for itself.
   const client = await connect(system.nodes[0]?.amqpUrl ?? "", { noDelay: true });
   client.on("error", () => {});
@@ -22,7 +24,7 @@ export async function drain(system: System): Promise<QueueInfo[]> {
     for (;;) {
       for (const { name } of services) await collectParked(system, client, name);
       system.catchUp();
-      if (system.ledger.account().services.every(({ lost }) => lost.length === 0)) return [];
+      if (isAllFound(system)) return [];
       if (system.ledger.entries > progress.entries) progress = { entries: system.ledger.entries, at: Date.now() };
       const holding = (await system.management.queues()).filter(({ messages }) => messages !== 0);
       if (Date.now() - progress.at > (holding.length > 0 ? patienceMs : quietMs)) return holding;
@@ -31,6 +33,11 @@ export async function drain(system: System): Promise<QueueInfo[]> {
   } finally {
     await client.close().catch(() => {});
   }
+}
+
+function isAllFound({ ledger, entries }: System): boolean {
+  const nothingLost = ledger.account().services.every(({ lost }) => lost.length === 0);
+  return nothingLost && listingsIn(entries).every(({ vanished }) => vanished.length === 0);
 }
 
 async function collectParked(system: System, client: ChannelModel, service: string): Promise<void> {

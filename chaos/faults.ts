@@ -6,8 +6,16 @@ import type { System } from "./system.js";
 import type { Worker } from "./worker.js";
 import { heartbeatSeconds, services } from "./workload.js";
 
-/** Inflicts a fault, and resolves with the victim's name at the moment from which recovery is timed. */
-type Strike = (system: System, fault: Fault) => Promise<string>;
+/** `lift` ends a fault that has to be recovered from while it lasts. */
+export type Struck = { readonly victim: string; readonly lift?: () => void };
+
+/** Inflicts a fault, and resolves at the moment from which recovery is timed. */
+type Strike = (system: System, fault: Fault) => Promise<Struck>;
+
+type Aim = (system: System, aim: number) => Promise<BrokerNode>;
+
+const anyNode: Aim = async (system, aim) => pick(system.nodes, aim);
+const consumerNode: Aim = (system, aim) => system.consumerNodeOf(pick(services, aim).name);
 
 export const strikes: Record<FaultKind, Strike> = {
   "kill-leader": async (system, { aim }) => {
@@ -18,9 +26,9 @@ export const strikes: Record<FaultKind, Strike> = {
   "restart-node": (system, { aim }) => takeDown(system, pick(system.nodes, aim), "shutDown"),
   "kill-cluster": async (system) => {
     await system.whole();
-    await Promise.all(system.nodes.map((node) => node.kill()));
+    await Promise.all(system.nodes.map((node) => system.lose(node, "kill")));
     await Promise.all(system.nodes.map((node) => node.restart()));
-    return "every node";
+    return { victim: "every node" };
   },
   "memory-alarm": async (system, { aim, holdMs }) => {
     await system.whole();
@@ -28,7 +36,21 @@ export const strikes: Record<FaultKind, Strike> = {
     await node.raiseMemoryAlarm();
     await sleep(holdMs);
     await node.clearMemoryAlarm();
-    return node.name;
+    return { victim: node.name };
+  },
+
+  "node-down": keepOut(anyNode, "kill"),
+  "consumer-node-down": keepOut(consumerNode, "kill"),
+  "cut-off-node": keepOut(anyNode, "cutOff"),
+  "cut-off-consumer-node": keepOut(consumerNode, "cutOff"),
+  "rolling-restart": async (system, { holdMs }) => {
+    await system.whole();
+    for (const node of system.nodes) {
+      await node.drain();
+      await sleep(holdMs / system.nodes.length);
+      await node.restart();
+    }
+    return { victim: "every node" };
   },
 
   "kill-consumer": (system, { aim }) => replace(system.activeConsumer(pick(services, aim).name), "kill"),
@@ -64,17 +86,27 @@ export const strikes: Record<FaultKind, Strike> = {
 };
 
 /** One node is down at a time, which leaves each queue its majority. */
-async function takeDown(system: System, node: BrokerNode, how: "kill" | "shutDown"): Promise<string> {
+async function takeDown(system: System, node: BrokerNode, how: "kill" | "shutDown"): Promise<Struck> {
   await system.whole();
-  await node[how]();
+  await (how === "kill" ? system.lose(node, how) : node.shutDown());
   system.repair(node);
-  return node.name;
+  return { victim: node.name };
 }
 
-async function replace(worker: Worker, how: "kill" | "stop"): Promise<string> {
+/** The node stays out until events flow without it. */
+function keepOut(choose: Aim, how: "kill" | "cutOff"): Strike {
+  return async (system, { aim }) => {
+    await system.whole();
+    const node = await choose(system, aim);
+    await system.lose(node, how);
+    return { victim: node.name, lift: () => system.repair(node, how === "kill" ? "restart" : "rejoin") };
+  };
+}
+
+async function replace(worker: Worker, how: "kill" | "stop"): Promise<Struck> {
   await worker[how]();
   await worker.start();
-  return worker.name;
+  return { victim: worker.name };
 }
 
 /** Aims at a process that is carrying events: a fault on a standby replica would prove little. */
@@ -83,6 +115,6 @@ function onLinks(disturb: (links: (act: (proxy: FaultProxy) => void) => void, fa
     const worker = pick([...system.publishers, ...services.map(({ name }) => system.activeConsumer(name))], fault.aim);
     await disturb((act) => worker.links(act), fault);
     worker.links((proxy) => proxy.restore());
-    return worker.name;
+    return { victim: worker.name };
   };
 }

@@ -1,11 +1,34 @@
 import { closeSync, openSync, readSync, writeSync } from "node:fs";
 
-export type Entry =
+/** A step on one event's way. */
+export type EventEntry =
   | { readonly kind: "offered"; readonly n: number; readonly at: number }
   /** `outcome` is `"confirmed"`, or the error's code. */
   | { readonly kind: "settled"; readonly n: number; readonly at: number; readonly outcome: string }
-  | { readonly kind: "handled"; readonly n: number; readonly service: string; readonly by: string }
+  | {
+      readonly kind: "handled" | "failed";
+      readonly n: number;
+      readonly at: number;
+      readonly service: string;
+      readonly by: string;
+    }
   | { readonly kind: "parked"; readonly n: number; readonly service: string };
+
+type Listing = { readonly service: string; readonly startedAt: number; readonly at: number };
+
+export type Entry =
+  | EventEntry
+  /** What `health().ready` has changed to, or that the process has ended. */
+  | {
+      readonly kind: "health";
+      readonly worker: string;
+      readonly at: number;
+      readonly state: "ready" | "unready" | "gone";
+    }
+  | (Listing & { readonly kind: "listed"; readonly events: readonly number[] })
+  | (Listing & { readonly kind: "listing-failed"; readonly examined: number })
+  /** A node has just been killed or cut off. */
+  | { readonly kind: "node-lost"; readonly at: number };
 
 /** A file that every process of a run appends to. An entry is the kernel's once `write` returns: SIGKILL spares it. */
 export class Journal {

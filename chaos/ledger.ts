@@ -1,4 +1,4 @@
-import type { Entry } from "./journal.js";
+import type { EventEntry } from "./journal.js";
 import { keyOf, publisherOf, publishers, services } from "./workload.js";
 
 /** How far past its deadline a publish may settle on a busy machine before it counts as hung. */
@@ -56,7 +56,7 @@ export class Ledger {
     return this.#entries;
   }
 
-  record(entry: Entry): void {
+  record(entry: EventEntry): void {
     this.#entries++;
     if (entry.kind === "offered") this.#publishes.set(entry.n, { offeredAt: entry.at });
     const publish = this.#publishes.get(entry.n);
@@ -65,7 +65,7 @@ export class Ledger {
       publish.settledAt = entry.at;
       publish.outcome = entry.outcome;
       if (entry.outcome === "confirmed") this.#confirmed++;
-    } else if (entry.kind !== "offered") {
+    } else if (entry.kind === "handled" || entry.kind === "parked") {
       const receipts = this.#of(entry.service);
       receipts[entry.kind].set(entry.n, (receipts[entry.kind].get(entry.n) ?? 0) + 1);
       if (entry.kind === "parked") return;

@@ -8,7 +8,7 @@ import { measureMemory } from "./measure/memory.js";
 import { measureReconnect } from "./measure/reconnect.js";
 import { failuresOf, render } from "./report.js";
 import { type RunOptions, runChaos } from "./run.js";
-import { faultKinds } from "./schedule.js";
+import { faultKinds, shortRunFaults } from "./schedule.js";
 
 function wholeNumber(least: number): (text: string) => number {
   return (text) => {
@@ -49,10 +49,12 @@ program
   .description("break a three-node cluster under load, and account for every event")
   .option("--seed <text>", "decides the faults, and which handlers fail", randomBytes(4).toString("hex"))
   .option("--events <count>", "publish until this many are confirmed", wholeNumber(1), 10_000)
-  .option("--faults <count>", "and until this many faults have struck", wholeNumber(0), 6)
+  .option("--faults <count>", "and until this many faults have struck", wholeNumber(0), shortRunFaults)
   .option("--rate <count>", "events offered a second", wholeNumber(1), 400)
   .addOption(new Option("--only <kinds...>", "inflict no other kinds of fault").choices(faultKinds))
   .option("--ack-first", "ack before the handler's work, to show that a run can fail", false)
+  .option("--no-policy", "leave out the policy that shortens a failover on RabbitMQ 4.3")
+  .option("--slow-dead-lettering", "repeat an unconfirmed dead-lettering after RabbitMQ's 3 minutes, not 15 s", false)
   .option("--keep <folder>", "keep the journal and the processes' log there")
   .action(chaos);
 program

@@ -1,6 +1,8 @@
 import { count, seconds, spread, table } from "./figures.js";
 import type { Account } from "./ledger.js";
+import type { ListingAccount } from "./listings.js";
 import { type FaultKind, faultKinds } from "./schedule.js";
+import { isUnreported, type Stall, stallBoundMs } from "./stalls.js";
 
 export type Recovery = { readonly kind: FaultKind; readonly recoveryMs: number };
 
@@ -9,13 +11,20 @@ export type Outcome = {
   readonly version: string;
   readonly durationMs: number;
   readonly account: Account;
+  readonly stalls: readonly Stall[];
+  readonly listings: readonly ListingAccount[];
   readonly recoveries: readonly Recovery[];
   /** Whatever went wrong besides what the account shows. */
   readonly mishaps: readonly string[];
 };
 
 /** Why the run failed; nothing if it passed. */
-export function failuresOf({ account, mishaps }: Pick<Outcome, "account" | "mishaps">): string[] {
+export function failuresOf({
+  account,
+  stalls,
+  listings,
+  mishaps,
+}: Pick<Outcome, "account" | "stalls" | "listings" | "mishaps">): string[] {
   const about = (events: readonly number[], what: string): string[] =>
     events.length > 0 ? [`${count(events.length)} ${what}, such as ${events.slice(0, 5).join(", ")}`] : [];
   return [
@@ -25,11 +34,31 @@ export function failuresOf({ account, mishaps }: Pick<Outcome, "account" | "mish
     ]),
     ...about(account.hung, "publishes hung"),
     ...about(account.disowned, "events arrived after NOT_SENT"),
+    ...stalls.filter(isUnreported).map(describeStall),
+    ...listings.flatMap(({ service, short, vanished }) => [
+      ...short
+        .slice(0, 1)
+        .map(
+          ({ at, listed, lacking }) =>
+            `${count(short.length)} listings of ${service} left out parked messages: the first, at ${timeOf(at)}, ` +
+            `showed ${count(listed)} and lacked ${count(lacking)}`,
+        ),
+      ...about(vanished, `listed messages gone from the dead queue of ${service}`),
+    ]),
     ...mishaps,
   ];
 }
 
-export function render({ seed, version, durationMs, account, recoveries }: Outcome): string {
+function describeStall({ who, from, to, readyForMs }: Stall): string {
+  return `${who} stood still for ${seconds(to - from)} from ${timeOf(from)}, and said ready for ${seconds(readyForMs)} on end`;
+}
+
+/** As in the log. */
+function timeOf(at: number): string {
+  return new Date(at).toISOString();
+}
+
+export function render({ seed, version, durationMs, account, stalls, listings, recoveries }: Outcome): string {
   const publishes = table([
     ["Offered", count(account.offered)],
     ["Confirmed", count(account.confirmed)],
@@ -43,6 +72,17 @@ export function render({ seed, version, durationMs, account, recoveries }: Outco
       ...[handled, parked, duplicated, lost.length].map(count),
     ]),
   ]);
+  const looks = table([
+    ["Listings", "Answered", "Failed", "Short, excused", "Short"],
+    ...listings.map(({ service, answered, failed, excused, short }) => [
+      service,
+      ...[answered, failed, excused, short.length].map(count),
+    ]),
+  ]);
+  const standstills = [
+    `Stalls of over ${stallBoundMs / 1_000} s: ${stalls.length}, of which unreported: ${stalls.filter(isUnreported).length}`,
+    ...stalls.map(describeStall),
+  ].join("\n");
   const groups = faultKinds.map((kind) => ({ label: `${kind}`, of: recoveries.filter((each) => each.kind === kind) }));
   const faults = table([
     ["Time to recover", "Faults", "Median", "Longest"],
@@ -59,6 +99,8 @@ export function render({ seed, version, durationMs, account, recoveries }: Outco
     `Seed ${seed}, RabbitMQ ${version}, ${seconds(durationMs)} of publishing`,
     publishes,
     deliveries,
+    looks,
+    standstills,
     faults,
   ].join("\n\n");
 }

@@ -1,9 +1,22 @@
 import { seeded, shuffled } from "./random.js";
 
 const plainKinds = ["kill-leader", "kill-consumer", "cut-link", "stall-link", "memory-alarm", "lose-replies"] as const;
-const furtherKinds = ["kill-node", "restart-node", "kill-cluster", "deploy-consumer", "half-cut", "flap-link"] as const;
+const lastingKinds = ["consumer-node-down", "cut-off-consumer-node", "rolling-restart"] as const;
+const furtherKinds = [
+  "kill-node",
+  "restart-node",
+  "kill-cluster",
+  "deploy-consumer",
+  "half-cut",
+  "flap-link",
+  "node-down",
+  "cut-off-node",
+] as const;
 
-export const faultKinds = [...plainKinds, ...furtherKinds] as const;
+export const faultKinds = [...plainKinds, ...lastingKinds, ...furtherKinds] as const;
+
+/** As many faults as it takes to meet each plain and each lasting kind once. */
+export const shortRunFaults = plainKinds.length + lastingKinds.length;
 
 export type FaultKind = (typeof faultKinds)[number];
 
@@ -17,10 +30,10 @@ export type Fault = {
   readonly leadMs: number;
 };
 
-/** Deals kinds like cards, so that a short run meets each plain kind, and a long one all kinds equally often. */
+/** Deals kinds like cards, so that a short run meets the first two decks, and a long one all kinds equally often. */
 export function schedule(seed: string, count: number, only?: readonly FaultKind[]): Fault[] {
   const random = seeded(seed, "faults");
-  const decks: (readonly FaultKind[])[] = only?.length ? [only] : [plainKinds, furtherKinds];
+  const decks: (readonly FaultKind[])[] = only?.length ? [only] : [plainKinds, lastingKinds, furtherKinds];
   const kinds: FaultKind[] = [];
   while (kinds.length < count) kinds.push(...decks.flatMap((deck) => shuffled(deck, random)));
   const dice = seeded(seed, "details");

@@ -1,18 +1,13 @@
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { serviceEventQueueName, topicExchangeName } from "hopline";
 import { type BrokerNode, type Cluster, ManagementApi } from "hopline/tck";
-import { Journal } from "./journal.js";
+import { type Entry, Journal } from "./journal.js";
 import { Ledger } from "./ledger.js";
 import { Worker } from "./worker.js";
 import type { Role } from "./workers/runtime.js";
-import { publishers, replicas, services } from "./workload.js";
+import { publishers, queueOf, replicaNames, services } from "./workload.js";
 
 export type Load = { readonly seed: string; readonly rate: number; readonly ackFirst: boolean };
-
-export function queueOf(service: string): string {
-  return serviceEventQueueName(topicExchangeName("events"), service);
-}
 
 /** The system under test: a cluster, the processes that use it, and the ledger of what they did. */
 export class System {
@@ -20,7 +15,10 @@ export class System {
   readonly ledger = new Ledger();
   readonly publishers: Worker[] = [];
   readonly consumers: Worker[] = [];
+  readonly listers: Worker[] = [];
   readonly journal: Journal;
+  /** The journal, as far as `catchUp` has read it. */
+  readonly entries: Entry[] = [];
   readonly #folder: string;
   #repair: Promise<unknown> = Promise.resolve();
 
@@ -31,7 +29,7 @@ export class System {
   }
 
   get workers(): Worker[] {
-    return [...this.publishers, ...this.consumers];
+    return [...this.publishers, ...this.consumers, ...this.listers];
   }
 
   /** Usable while the cluster is `whole()`. */
@@ -42,8 +40,8 @@ export class System {
   /** Consumers go first: an event that is published before their queues exist is rightly never delivered. */
   async start({ seed, rate, ackFirst }: Load): Promise<void> {
     for (const [index, { name }] of services.entries()) {
-      for (let replica = 1; replica <= replicas; replica++) {
-        this.consumers.push(await this.#hire(`${name}-${replica}`, { program: "consumer", index, seed, ackFirst }));
+      for (const replica of replicaNames(name)) {
+        this.consumers.push(await this.#hire(replica, { program: "consumer", index, seed, ackFirst }));
       }
     }
     await Promise.all(this.consumers.map((worker) => worker.start()));
@@ -51,7 +49,8 @@ export class System {
     for (const [index, { name }] of publishers.entries()) {
       this.publishers.push(await this.#hire(name, { program: "publisher", index, eventsPerSecond }));
     }
-    await Promise.all(this.publishers.map((worker) => worker.start()));
+    this.listers.push(await this.#hire("lister", { program: "lister" }));
+    await Promise.all([...this.publishers, ...this.listers].map((worker) => worker.start()));
   }
 
   /** Keeps the ledger up to date until `condition` holds, and tells whether it did in time. */
@@ -66,7 +65,10 @@ export class System {
   }
 
   catchUp(): void {
-    for (const entry of this.journal.read()) this.ledger.record(entry);
+    for (const entry of this.journal.read()) {
+      this.entries.push(entry);
+      if ("n" in entry) this.ledger.record(entry);
+    }
   }
 
   activeConsumer(service: string): Worker {
@@ -86,9 +88,25 @@ export class System {
     return leader;
   }
 
+  /** The node that the queue's single active consumer is connected to. */
+  async consumerNodeOf(service: string): Promise<BrokerNode> {
+    const listing = await this.nodes[0]?.ctl("list_consumers", "queue_name", "channel_pid", "activity_status");
+    const rows = (listing ?? "").split("\n").map((line) => line.trim().split("\t"));
+    const channel = rows.find(([queue, , status]) => queue === queueOf(service) && status === "single_active")?.[1];
+    const node = this.nodes.find(({ name }) => channel?.includes(name));
+    if (!node) throw new Error(`the queue of ${service} has no active consumer: ${listing}`);
+    return node;
+  }
+
+  /** Notes the moment, since a listing that was under way may be left holding messages. */
+  async lose(node: BrokerNode, how: "kill" | "cutOff"): Promise<void> {
+    await node[how]();
+    this.journal.write({ kind: "node-lost", at: Date.now() });
+  }
+
   /** Brings a node back while the run goes on, so that further faults strike a cluster that is short of one. */
-  repair(node: BrokerNode): void {
-    this.#repair = node.restart();
+  repair(node: BrokerNode, how: "restart" | "rejoin" = "restart"): void {
+    this.#repair = node[how]();
     this.#repair.catch(() => {});
   }
 
@@ -105,6 +123,12 @@ export class System {
   /** Each worker lists the nodes from another one on, which spreads connections and queue leaders. */
   #hire(name: string, role: Role): Promise<Worker> {
     const first = this.workers.length % this.nodes.length;
-    return Worker.create(name, role, [...this.nodes.slice(first), ...this.nodes.slice(0, first)], this.#folder);
+    return Worker.create(
+      name,
+      role,
+      [...this.nodes.slice(first), ...this.nodes.slice(0, first)],
+      this.#folder,
+      this.journal,
+    );
   }
 }

@@ -1,5 +1,6 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { type BrokerAccess, FaultProxy } from "hopline/tck";
+import type { Journal } from "./journal.js";
 import type { Role, Settings } from "./workers/runtime.js";
 
 /** The default deadline of `close()`, and some grace. */
@@ -7,24 +8,32 @@ const exitWithinMs = 35_000;
 
 type Life = { readonly child: ChildProcess; readonly exit: Promise<string>; ending: boolean };
 
-/** A publisher or consumer process, which reaches each node through a fault proxy of its own. */
+/** A publisher, consumer or lister process, which reaches each node through a fault proxy of its own. */
 export class Worker {
   readonly name: string;
   /** Crashes and hangs: any one fails the run. */
   readonly mishaps: string[] = [];
   readonly #settings: Settings;
   readonly #proxies: readonly FaultProxy[];
+  readonly #journal: Journal;
   #life: Life | undefined;
 
-  private constructor(settings: Settings, proxies: readonly FaultProxy[]) {
+  private constructor(settings: Settings, proxies: readonly FaultProxy[], journal: Journal) {
     this.name = settings.name;
     this.#settings = settings;
     this.#proxies = proxies;
+    this.#journal = journal;
   }
 
-  static async create(name: string, role: Role, nodes: readonly BrokerAccess[], folder: string): Promise<Worker> {
+  static async create(
+    name: string,
+    role: Role,
+    nodes: readonly BrokerAccess[],
+    folder: string,
+    journal: Journal,
+  ): Promise<Worker> {
     const proxies = await Promise.all(nodes.map(({ amqpUrl }) => FaultProxy.start(amqpUrl)));
-    return new Worker({ ...role, name, folder, urls: proxies.map(({ url }) => url) }, proxies);
+    return new Worker({ ...role, name, folder, urls: proxies.map(({ url }) => url) }, proxies, journal);
   }
 
   /** Does the same to its link to every node, so that failing over is no way out. */
@@ -42,6 +51,7 @@ export class Worker {
     return new Promise((resolve, reject) => {
       child.once("message", () => resolve());
       void exit.then((status) => {
+        this.#journal.write({ kind: "health", worker: this.name, at: Date.now(), state: "gone" });
         if (!life.ending) this.mishaps.push(`${this.name} exited unasked (${status})`);
         reject(new Error(`${this.name} exited (${status}) before it had started`));
       });

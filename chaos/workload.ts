@@ -1,3 +1,4 @@
+import { serviceEventQueueName, topicExchangeName } from "hopline";
 import { seeded } from "./random.js";
 
 export type Numbered = { readonly n: number; readonly filler: string };
@@ -16,10 +17,17 @@ export const services = [
   { name: "shipping", ordered: true },
 ] as const;
 
-export const replicas = 2;
 export const retryDelaysMs = [100, 300, 700];
 /** The default of 10 would spend most of a run waiting for stalled links to be noticed. */
 export const heartbeatSeconds = 2;
+
+export function replicaNames(service: string): string[] {
+  return [`${service}-1`, `${service}-2`];
+}
+
+export function queueOf(service: string): string {
+  return serviceEventQueueName(topicExchangeName("events"), service);
+}
 
 /** Publishers take turns at the numbers. */
 export function publisherOf(n: number): number {

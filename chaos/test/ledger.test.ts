@@ -7,7 +7,7 @@ import { median } from "../figures.js";
 import { Journal } from "../journal.js";
 import { graceMs, Ledger } from "../ledger.js";
 import { failuresOf } from "../report.js";
-import { faultKinds, schedule } from "../schedule.js";
+import { faultKinds, schedule, shortRunFaults } from "../schedule.js";
 
 const offered = (n, at = 1) => ({ kind: "offered", n, at });
 const published = (n, outcome = "confirmed", at = 2) => [offered(n), { kind: "settled", n, at, outcome }];
@@ -20,7 +20,8 @@ function ledgerOf(...entries) {
   return ledger;
 }
 
-const verdict = (...entries) => failuresOf({ account: ledgerOf(...entries).account(), mishaps: [] });
+const verdict = (...entries) =>
+  failuresOf({ account: ledgerOf(...entries).account(), stalls: [], listings: [], mishaps: [] });
 
 describe("a run", () => {
   test("passes with duplicates, parked events and publishes that failed in time", () => {
@@ -88,13 +89,19 @@ test("each confirmed event counts once, as handled, parked or lost", () => {
   fc.assert(property, { seed: 1 });
 });
 
-test("a seed decides the faults, and twelve faults hold every kind", () => {
+test("a seed decides the faults, and one round of them holds every kind", () => {
   const property = fc.property(fc.string(), fc.nat(40), (seed, count) => {
     expect(schedule(seed, count)).toEqual(schedule(seed, 40).slice(0, count));
     expect(schedule(seed, 12)).not.toEqual(schedule(`${seed}!`, 12));
-    expect(new Set(schedule(seed, 12).map(({ kind }) => kind))).toEqual(new Set(faultKinds));
+    expect(new Set(schedule(seed, faultKinds.length).map(({ kind }) => kind))).toEqual(new Set(faultKinds));
   });
   fc.assert(property, { seed: 1, numRuns: 25 });
+});
+
+test("a short run meets a node that stays down, one that is cut off, and a rolling restart", () => {
+  expect(schedule("any", shortRunFaults).map(({ kind }) => kind)).toEqual(
+    expect.arrayContaining(["consumer-node-down", "cut-off-consumer-node", "rolling-restart"]),
+  );
 });
 
 test("the journal yields each entry once, and only when it is whole", () => {

@@ -8,15 +8,16 @@ const { name: service, ordered } = services[settings.index] ?? services[0];
 const { connection, journal } = enlist(settings, { serviceName: service });
 
 function finish(n: number): void {
-  journal.write({ kind: "handled", n, service, by: settings.name });
+  journal.write({ kind: "handled", n, at: Date.now(), service, by: settings.name });
 }
 
 async function handle(n: number, attempt: number): Promise<void> {
   const { workMs, failures } = fateOf(settings.seed, service, n);
   await sleep(workMs);
+  if (failures !== "permanent" && attempt > failures) return finish(n);
+  journal.write({ kind: "failed", n, at: Date.now(), service, by: settings.name });
   if (failures === "permanent") throw new PermanentError(`Event ${n} is fated to be parked.`);
-  if (attempt <= failures) throw new Error(`Event ${n} is fated to fail attempt ${attempt}.`);
-  finish(n);
+  throw new Error(`Event ${n} is fated to fail attempt ${attempt}.`);
 }
 
 /** Returns at once, which acks, and works afterwards. It never fails, so only a fault can make it lose an event. */
