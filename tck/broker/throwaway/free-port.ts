@@ -1,7 +1,6 @@
 import { randomInt } from "node:crypto";
+import { createSocket } from "node:dgram";
 import { createServer } from "node:net";
-
-const handedOut = new Set<number>();
 
 /**
  * A port below the range that systems give to outgoing connections and to `listen(0)`,
@@ -10,11 +9,21 @@ const handedOut = new Set<number>();
 export async function freePort(): Promise<number> {
   for (let attempt = 0; attempt < 100; attempt++) {
     const port = randomInt(16_000, 32_000);
-    if (handedOut.has(port)) continue;
-    handedOut.add(port);
-    if (await canListen(port)) return port;
+    if ((await canListen(port)) && (await claim(port))) return port;
   }
   throw new Error("No port from 16000 to 31999 can be opened on 127.0.0.1. Check that loopback is up.");
+}
+
+/**
+ * A node leaves its ports unbound while it starts or is down, when another process could pick them for a node of its
+ * own. Holding the UDP port of the same number tells every process that it is taken, until this one ends.
+ */
+export function claim(port: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const socket = createSocket("udp4").unref();
+    socket.on("error", () => socket.close(() => resolve(false)));
+    socket.bind({ port, address: "127.0.0.1", exclusive: true }, () => resolve(true));
+  });
 }
 
 function canListen(port: number): Promise<boolean> {
