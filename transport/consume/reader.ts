@@ -41,7 +41,7 @@ export type Reading =
 
 /** RabbitMQ 3 packs an AMQP 1.0 message's application properties into one header, unless it is told otherwise. */
 const unconvertedAdvice =
-  " It was sent over AMQP 1.0: set amqp1_0.convert_app_props_to_amqp091_headers = true in rabbitmq.conf.";
+  " It came over AMQP 1.0: use structured mode, or on RabbitMQ 3.13 set amqp1_0.convert_app_props_to_amqp091_headers = true.";
 
 /** Turns the deliveries of one queue into events: route, byte stages, decoding, contract. */
 export class Reader {

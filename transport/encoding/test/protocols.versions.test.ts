@@ -23,7 +23,8 @@ const cleanUps = [];
 const waiting = new Map();
 let [broker, bus, raw, amqp10Client, mqttClient] = [];
 let isRabbitMq4: boolean;
-let hasMqtt5: boolean;
+/** Before that version there is no MQTT 5, and AMQP 1.0's application properties never become headers. */
+let isFrom313: boolean;
 
 /** Set once the broker runs, because only RabbitMQ 3 has this setting. */
 const convertProperties = (on) =>
@@ -35,7 +36,7 @@ beforeAll(async () => {
   bus = await ownBus((cleanUp) => cleanUps.push(cleanUp), broker);
   const [major, minor] = (await bus.vhost.management.version()).split(".").map(Number);
   isRabbitMq4 = major >= 4;
-  hasMqtt5 = isRabbitMq4 || minor >= 13;
+  isFrom313 = isRabbitMq4 || minor >= 13;
   if (!isRabbitMq4) await convertProperties(true);
 
   const tell = (outcome) => waiting.get(outcome.deliveryInfo.key)?.(outcome);
@@ -52,7 +53,7 @@ beforeAll(async () => {
   const access = { host, port: Number(port), username, password, hostname: `vhost:${vhost}`, reconnect: false };
   amqp10Client = rhea.create_container().connect(access);
   const mqttAccess = { host, port: Number(new URL(broker.mqttUrl).port), username: `${vhost}:${username}`, password };
-  mqttClient = await mqtt.connectAsync({ ...mqttAccess, protocolVersion: hasMqtt5 ? 5 : 4, reconnectPeriod: 0 });
+  mqttClient = await mqtt.connectAsync({ ...mqttAccess, protocolVersion: isFrom313 ? 5 : 4, reconnectPeriod: 0 });
   cleanUps.push(() => {
     amqp10Client.close();
     return Promise.all([once(amqp10Client, "connection_close"), mqttClient.endAsync()]);
@@ -64,7 +65,7 @@ afterAll(async () => {
 
 // Each of these gives a function that sends the message under a routing key.
 
-const overAmqp10 = (message) => async (key) => {
+const withRhea = (message) => async (key) => {
   const sender = amqp10Client.open_sender(`/${isRabbitMq4 ? "exchanges" : "exchange"}/${exchange}/${key}`);
   await once(sender, "sendable");
   sender.send({ durable: true, ...message });
@@ -73,14 +74,32 @@ const overAmqp10 = (message) => async (key) => {
 
 const overAmqp091 = (body, properties) => (key) => raw.publish(exchange, key, Buffer.from(body), properties);
 
+/** A broker that cannot make headers of application properties converts the rest, and the test adds them. */
+const overAmqp10 = (message) => async (key) => {
+  if (isFrom313 || !message.application_properties) return withRhea(message)(key);
+  const { content, properties } = await converted(message);
+  const native = (value) => (value instanceof Date ? { "!": "timestamp", value: value.getTime() / 1000 } : value);
+  const headers = Object.entries(message.application_properties).map(([name, value]) => [name, native(value)]);
+  return overAmqp091(content, { ...properties, headers: Object.fromEntries(headers) })(key);
+};
+
 const overMqtt = (body, properties?) => (key) =>
   mqttClient.publishAsync(key.replaceAll(".", "/"), body, { qos: 1, properties });
 
 /** A broker without MQTT 5 gets the message that a later one would make of it, as if through a shovel. */
 const overMqtt5 = (body, contentType, userProperties?) => (key) =>
-  hasMqtt5
+  isFrom313
     ? overMqtt(body, { contentType, ...(userProperties && { userProperties }) })(key)
     : overAmqp091(body, { contentType, headers: userProperties })(key);
+
+/** An AMQP 1.0 message as a 0-9-1 client gets it. */
+async function converted(message) {
+  const tap = unique("tap");
+  await raw.assertQueue(tap);
+  await raw.bindQueue(tap, exchange, tap);
+  await withRhea(message)(tap);
+  return (await bus.drain(tap))[0];
+}
 
 /** The event that a handler gets, or the report of its parking. */
 async function read(send, consumer = "Read") {
@@ -101,16 +120,21 @@ describe("over AMQP 1.0", () => {
     ["binary that holds text", "text/plain; charset=latin1", Buffer.of(0xfc), "ü"],
     ["a map", undefined, { a: [1, null], at: new Date(5) }, { a: [1, null], at: "1970-01-01T00:00:00.005Z" }],
     ["a map, whatever type it claims", "application/octet-stream", { mac: Buffer.of(255, 0) }, { mac: "/wA=" }],
-    ["a list", json, [1.5, "a", true], [1.5, "a", true]],
     ["a number", undefined, -7, -7],
     ["null", undefined, null, null],
     ["one data section", json, data(Buffer.from('{"a":1}')), { a: 1 }],
     ["several data sections", undefined, dataSections([Buffer.from('{"a"'), Buffer.from(":1}")]), { a: 1 }],
-    ["amqp-sequence sections", undefined, sequences([[1, "a"], [[2]]]), [1, "a", [2]]],
   ])("reads %s", async ([, content_type, body, payload]) => {
     const event = await read(overAmqp10({ body, content_type, application_properties: prefixed() }));
     expect(event).toMatchObject({ ...metadata, dataContentType: content_type ?? "" });
     expect(event.payload).toEqual(payload);
+  });
+
+  it("reads a list, and amqp-sequence sections as one list", async () => {
+    // RabbitMQ 3 closes the sender's connection over a body or a section that is a list of several items.
+    const items = isRabbitMq4 ? [1.5, "a", [true]] : [[1.5, "a", true]];
+    expect((await read(overAmqp10({ body: items }))).payload).toEqual(items);
+    expect((await read(overAmqp10({ body: sequences([items, [2]]) }))).payload).toEqual([...items, 2]);
   });
 
   it("takes a value's type from a datacontenttype header", async () => {
@@ -168,7 +192,7 @@ describe("over AMQP 1.0", () => {
     const { handler, holding } = inbox();
     service.addEventConsumer("Plain", handler);
     await service.start();
-    await overAmqp10({ body: 1, application_properties: prefixed() })("Plain");
+    await withRhea({ body: 1, application_properties: prefixed() })("Plain");
     const [{ id }] = await holding(1);
     const advice = bus.logs.filter((line) => line.includes(service.serviceName) && line.includes("convert_app_props"));
     expect([id, advice.length]).toEqual(isRabbitMq4 ? ["1", 0] : ["", 1]);
@@ -176,7 +200,7 @@ describe("over AMQP 1.0", () => {
 
   it.for([
     ["nested more than 100 deep", Array.from({ length: 101 }).reduce((inner) => [inner], 1)],
-    ["over maxMessageBytes (10000)", Array(2000).fill(false)],
+    ["over maxMessageBytes (10000)", { flags: Array(2000).fill(false) }],
   ])("parks a value that is %s", async ([cause, body]) => {
     const parked = await read(overAmqp10({ body, application_properties: prefixed() }));
     expect(parked).toMatchObject({ reason: "undecodable", attempts: 1, id: "1" });
@@ -197,10 +221,7 @@ describe("over AMQP 1.0", () => {
     const service = bus.service("asker");
     const publisher = service.addExternalPublisher({ queue: "questions" });
     await service.start();
-    await raw.assertQueue("tap");
-    await raw.bindQueue("tap", exchange, "Answer");
-    await overAmqp10({ body: { total: 3 } })("Answer");
-    const [answer] = await bus.drain("tap");
+    const answer = await converted({ body: { total: 3 } });
     // Relayed, so that the test does not depend on how each version addresses a direct reply in AMQP 1.0.
     await raw.consume("questions", ({ properties: { replyTo, correlationId } }) => {
       raw.sendToQueue(replyTo, answer.content, { type: answer.properties.type, correlationId });
