@@ -15,6 +15,7 @@ export class PendingCall {
   readonly #read: (reply: Delivery) => unknown;
   readonly #outcome = deferred<unknown>();
   #parcel: Parcel | undefined;
+  #limit: TimeLimit | undefined;
   #isAnswered = false;
 
   constructor(letter: Letter, target: string, read: (reply: Delivery) => unknown) {
@@ -25,6 +26,7 @@ export class PendingCall {
 
   /** Sends the request, and resolves to the reply's payload. */
   async make(lane: Lane, posting: Posting, limit: TimeLimit): Promise<unknown> {
+    this.#limit = limit;
     // A promise is never written at once, which leaves the time to withdraw it.
     const { hasPassed } = limit;
     this.#parcel = lane.post(
@@ -49,7 +51,8 @@ export class PendingCall {
   }
 
   answer(reply: Delivery): void {
-    if (this.#isAnswered) return;
+    // A handler that was aborted at the deadline may answer before this side's timer has fired.
+    if (this.#isAnswered || this.#limit?.hasPassed) return;
     this.#isAnswered = true;
     // Not resolved with the promise itself, so that the timeout still covers a slow schema or byte stage.
     const read = async (): Promise<unknown> => this.#read(reply);
