@@ -123,18 +123,26 @@ describe("over AMQP 1.0", () => {
     ["a number", undefined, -7, -7],
     ["null", undefined, null, null],
     ["one data section", json, data(Buffer.from('{"a":1}')), { a: 1 }],
-    ["several data sections", undefined, dataSections([Buffer.from('{"a"'), Buffer.from(":1}")]), { a: 1 }],
   ])("reads %s", async ([, content_type, body, payload]) => {
     const event = await read(overAmqp10({ body, content_type, application_properties: prefixed() }));
     expect(event).toMatchObject({ ...metadata, dataContentType: content_type ?? "" });
     expect(event.payload).toEqual(payload);
   });
 
+  /** RabbitMQ 3.10 passes a body's sections on in reverse. */
+  const inOrder = (sections) => (isFrom313 ? sections : sections.toReversed());
+
+  it("reads several data sections as one", async () => {
+    const body = dataSections(inOrder([Buffer.from('{"a"'), Buffer.from(":1}")]));
+    const event = await read(overAmqp10({ body, application_properties: prefixed() }));
+    expect(event).toMatchObject({ ...metadata, payload: { a: 1 } });
+  });
+
   it("reads a list, and amqp-sequence sections as one list", async () => {
     // RabbitMQ 3 closes the sender's connection over a body or a section that is a list of several items.
     const items = isRabbitMq4 ? [1.5, "a", [true]] : [[1.5, "a", true]];
     expect((await read(overAmqp10({ body: items }))).payload).toEqual(items);
-    expect((await read(overAmqp10({ body: sequences([items, [2]]) }))).payload).toEqual([...items, 2]);
+    expect((await read(overAmqp10({ body: sequences(inOrder([items, [2]])) }))).payload).toEqual([...items, 2]);
   });
 
   it("takes a value's type from a datacontenttype header", async () => {
