@@ -36,8 +36,9 @@ export class Attempt implements HandlerContext {
     const expire = (): void => controller.abort(new HoplineError("REQUEST_TIMEOUT", "The caller has stopped waiting."));
     const remainingMs = call ? call.deadline - performance.now() : Number.POSITIVE_INFINITY;
     if (remainingMs <= 0) expire();
-    const timer =
-      remainingMs > 0 && remainingMs <= longestTimerMs ? setTimeout(expire, remainingMs).unref() : undefined;
+    // A timer may fire a millisecond early, and the caller would then take what the aborted handler returns.
+    const waitMs = Math.ceil(remainingMs) + 1;
+    const timer = remainingMs > 0 && waitMs <= longestTimerMs ? setTimeout(expire, waitMs).unref() : undefined;
     this.#release = () => {
       unlisten();
       clearTimeout(timer);
