@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { type ConfirmChannel, connect, type GetMessage } from "amqplib";
 import { Connection, type ConnectionOptions, type HoplineError } from "hopline";
-import { type BrokerAccess, brokerFromEnv, createVhost, FaultProxy, type Vhost } from "hopline/tck";
+import { type BrokerAccess, brokerFromEnv, createVhost, FaultProxy, type Permissions, type Vhost } from "hopline/tck";
 import { afterAll, beforeAll, onTestFinished } from "vitest";
 
 type Finished = (cleanUp: () => Promise<void> | void) => void;
@@ -69,6 +69,16 @@ export class Bus {
     channel.ackAll();
     await channel.close();
     return messages;
+  }
+
+  /** The URL of a new user, who has these permissions in the vhost. */
+  async urlWith(permissions: Permissions) {
+    const { management } = this.vhost;
+    const user = unique("user");
+    await management.putUser(user, "secret");
+    this.#finished(() => management.deleteUser(user));
+    await management.putPermissions(user, permissions);
+    return this.url.replace(/\/\/.*@/, `//${user}:secret@`);
   }
 
   async proxy() {

@@ -28,7 +28,7 @@ export function outage(proxy: FaultProxy) {
 /** Collects what a connection tells its listeners, by the event's name. */
 export function listenTo(connection: Connection) {
   const names =
-    "connected disconnected reconnecting blocked unblocked failed attached detached attachFailed retried parked";
+    "connected disconnected reconnecting blocked unblocked stalled unstalled failed attached detached attachFailed retried parked";
   const heard = {} as { [Name in keyof ConnectionEvents]: ConnectionEvents[Name][] };
   for (const name of names.split(" ") as (keyof ConnectionEvents)[]) {
     heard[name] = [];

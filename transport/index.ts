@@ -95,6 +95,7 @@ export type {
   Health,
   RetriedMessage,
   Role,
+  Stall,
 } from "./connection/events.js";
 export type {
   BrokerOptions,

@@ -26,6 +26,9 @@ jobs:
       HOPLINE_BROKER_RUNTIME: docker
     steps:
       - uses: actions/checkout@v6
+        with:
+          # Some tests run an earlier release beside this one.
+          fetch-depth: 0
       - uses: actions/setup-node@v6
         with:
           node-version: ${{ matrix.node }}

@@ -46,6 +46,15 @@ export interface ConsumerEvents {
   dropped: AbandonedMessage;
 }
 
+/** A publisher or a consumer that has work, and makes no progress. */
+export interface Stall {
+  readonly role: Role;
+  /** The queue, if it is a consumer. */
+  readonly queue?: string;
+  /** What stands still, and why, as far as that is known. */
+  readonly error: HoplineError;
+}
+
 /** What a `Connection` tells its listeners. */
 export interface ConnectionEvents extends ConsumerEvents {
   /** `url` holds no credentials. */
@@ -61,6 +70,10 @@ export interface ConnectionEvents extends ConsumerEvents {
   /** The broker has a memory or disk alarm, and takes no messages. */
   blocked: { readonly role: Role; readonly reason: string };
   unblocked: { readonly role: Role };
+  /** It keeps trying, on another node if that may help. */
+  stalled: Stall;
+  /** The stall that was announced is over. */
+  unstalled: Stall;
   /** Reconnecting is off or used up. The connection closes, and stays closed. */
   failed: { readonly error: HoplineError };
 }
@@ -76,18 +89,20 @@ export type ConnectionStatus =
 export interface ConsumerHealth {
   readonly queue: string;
   readonly status: ConsumerStatus;
-  /** Why it is not attached, if that is known. */
+  /** Why it is not attached, or why it is stalled, if that is known. */
   readonly error?: HoplineError;
 }
 
 /** What `health()` returns. */
 export interface Health {
-  /** Connected, not blocked, and every consumer that should be attached is. */
+  /** Connected, neither blocked nor stalled, and every consumer that should be attached is. */
   readonly ready: boolean;
   readonly status: ConnectionStatus;
   readonly consumers: readonly ConsumerHealth[];
-  /** Why it is not connected, if that is known. */
+  /** Why it is not connected, if that is known, or else the first stall's error. */
   readonly error?: HoplineError;
+  /** Absent while there is none. */
+  readonly stalls?: readonly Stall[];
 }
 
 export const consumerEventNames = ["attached", "detached", "attachFailed", "retried", "parked", "dropped"] as const;
@@ -98,5 +113,7 @@ export const connectionEventNames = [
   "reconnecting",
   "blocked",
   "unblocked",
+  "stalled",
+  "unstalled",
   "failed",
 ] as const;

@@ -1,3 +1,4 @@
+import { expiresByPriority } from "../driver/version.js";
 import { HoplineError } from "../errors/errors.js";
 import type { Session } from "../link/session.js";
 import { visit } from "../link/visit.js";
@@ -45,9 +46,11 @@ export class Lifecycle {
 
   async declare(): Promise<void> {
     this.#checkOpen();
-    const parts = this.registry.plan.everything(this.runtime.ladder);
-    const work = async ({ declarer }: Session): Promise<void> => {
-      for (const part of parts) await declarer.ensure(part);
+    const { ladder } = this.runtime;
+    const parts = this.registry.plan.everything(ladder);
+    const work = async ({ declarer, connection }: Session): Promise<void> => {
+      const highPriority = expiresByPriority(connection.version) ? ladder.highPriority.whole : [];
+      for (const part of [...parts, ...highPriority]) await declarer.ensure(part);
     };
     await visit(this.runtime.settings, "declarer", work, this.#closing.signal).catch((error) => {
       this.#checkOpen();
@@ -73,11 +76,19 @@ export class Lifecycle {
   health(): Health {
     const consumers = [...this.registry.consumers.values()];
     const { publisher, consumer } = this.runtime.links;
+    const { stalls } = this.runtime.watchdog;
     const status = this.#status();
-    const error = ("error" in this.#state && this.#state.error) || publisher.error || consumer.error;
+    const error =
+      ("error" in this.#state && this.#state.error) || publisher.error || consumer.error || stalls[0]?.error;
     const canPublish = this.registry.lanes.size === 0 || publisher.session !== undefined;
     const ready = status === "connected" && canPublish && consumers.every(({ isReady }) => isReady);
-    return { ready, status, consumers: consumers.map(({ health }) => health), ...(error && { error }) };
+    return {
+      ready: ready && stalls.length === 0,
+      status,
+      consumers: consumers.map((each) => each.healthAmid(stalls)),
+      ...(error && { error }),
+      ...(stalls.length > 0 && { stalls }),
+    };
   }
 
   #status(): ConnectionStatus {
@@ -90,11 +101,13 @@ export class Lifecycle {
 
   /** Publishers first, so that the first handler can publish. */
   async #start(starting: Starting): Promise<void> {
-    const { window, settings, links } = this.runtime;
+    const { window, settings, links, watchdog } = this.runtime;
     const { lanes, consumers } = this.registry;
     const deadline = new Deadline(settings.startTimeoutMs);
     try {
       window.open();
+      // The in-process broker has no faults, and a test's fake timers would pass for one.
+      if (settings.addresses[0].protocol !== "memory") watchdog.start();
       await this.#reach(starting, deadline, () => {
         return (!this.#publishes() || !!links.publisher.session) && [...lanes].every((lane) => lane.isOpen);
       });
@@ -112,14 +125,14 @@ export class Lifecycle {
   }
 
   async #reach(starting: Starting, deadline: Deadline, isReached: () => boolean): Promise<void> {
-    const { changes, settings } = this.runtime;
+    const { changes, settings, watchdog } = this.runtime;
     const check = (): boolean => {
       this.#checkStarting(starting);
       return isReached();
     };
     this.#engage();
     if (await deadline.meets(changes.until(check))) return;
-    const [cause] = this.#problems();
+    const cause = this.#problems()[0] ?? watchdog.stalls[0]?.error;
     const why =
       cause?.message ?? `${settings.addresses.map(({ label }) => label).join(" or ")} did not answer in time.`;
     throw new HoplineError("UNAVAILABLE", `Not started after startTimeoutMs (${settings.startTimeoutMs}). ${why}`, {
@@ -135,11 +148,7 @@ export class Lifecycle {
 
   #problems(): HoplineError[] {
     const { lanes, consumers } = this.registry;
-    const parts = [
-      ...Object.values(this.runtime.links),
-      ...lanes,
-      ...[...consumers.values()].map(({ health }) => health),
-    ];
+    const parts = [...Object.values(this.runtime.links), ...lanes, ...consumers.values()];
     return parts.flatMap(({ error }) => error ?? []);
   }
 
@@ -164,7 +173,7 @@ export class Lifecycle {
 
   /** Handlers first, since they may publish and make requests until they end. */
   async #windDown(to: "idle" | "closed", timeoutMs: number, cause: HoplineError | undefined): Promise<void> {
-    const { window, links } = this.runtime;
+    const { window, links, watchdog } = this.runtime;
     const { undrained, callers } = this.registry;
     const deadline = new Deadline(timeoutMs);
     this.#drain = deadline;
@@ -172,6 +181,7 @@ export class Lifecycle {
     if (to === "closed") for (const caller of callers) caller.close();
     if (to === "closed") await deadline.meets(window.flush());
     window.shut(this.#state.kind === "starting" ? "idle" : "closed", cause);
+    watchdog.stop();
     const goodbye = deadline.goodbye();
     await Promise.all(Object.values(links).map((link) => link.close(goodbye)));
   }

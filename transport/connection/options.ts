@@ -93,6 +93,8 @@ export interface ConnectionOptions extends BrokerOptions, MetricsOptions {
   reconnect?: boolean | ReconnectOptions;
   /** How long `start()` waits for a broker. A wrong password or vhost fails at once. Default: 30,000. */
   startTimeoutMs?: number;
+  /** How long a publisher or consumer with work may wait for the broker before it counts as stalled. Default: 10,000. */
+  stallTimeoutMs?: number;
 
   /** The deadline of each publish, outages included. Default: 30,000. */
   publishTimeoutMs?: number;

@@ -4,6 +4,7 @@ import { quote } from "../../spec/text.js";
 import type { Activity } from "../driver/driver.js";
 import type { HoplineError } from "../errors/errors.js";
 import { Link } from "../link/link.js";
+import { Watchdog } from "../link/watchdog.js";
 import type { StageContext } from "../pipeline/middleware.js";
 import { Pipeline } from "../pipeline/pipeline.js";
 import type { Part } from "../plan/declarer.js";
@@ -33,9 +34,9 @@ export class Runtime {
   readonly telemetry: Telemetry;
   /** Two, because a broker with an alarm stops reading a connection that publishes, acknowledgements and all. */
   readonly links: Readonly<Record<Role, Link>>;
+  readonly watchdog: Watchdog;
   readonly window: PublishWindow;
   readonly ladder: DelayLadder;
-  readonly ladderLane: Lane;
   /** What is under way on the publishing side. */
   readonly activities: Activity[] = [];
   readonly #lanes = new Map<string, Lane>();
@@ -52,12 +53,13 @@ export class Runtime {
       });
     this.links = { publisher: link("publisher"), consumer: link("consumer") };
     for (const each of Object.values(this.links)) each.watch(() => this.changes.notify());
+    const { stallTimeoutMs, logger } = settings;
+    this.watchdog = new Watchdog({ stallTimeoutMs, logger, links: this.links, events: this.events });
     this.window = new PublishWindow(settings);
     this.activities.push(() => (this.window.isEmpty ? [] : [`service ${quote(settings.serviceName)} is publishing`]));
     const { publisher } = this.links;
     publisher.watch(() => publisher.session?.connection.observe?.(() => this.activities.flatMap((tell) => tell())));
     this.ladder = new DelayLadder(settings.delayPrefix);
-    this.ladderLane = this.lane(`the delay ladder ${quote(settings.delayPrefix)}`);
   }
 
   stageContext({ kind, exchange, requestId }: Leg): StageContext {
@@ -70,6 +72,11 @@ export class Runtime {
     return entryOf(this.#lanes, name, () => this.adopt(new Lane(this, name, part)));
   }
 
+  /** The lane into a delay ladder. */
+  laneInto({ name }: DelayLadder): Lane {
+    return this.lane(`the delay ladder ${quote(name)}`);
+  }
+
   /** Two descriptions of one external place get a lane each, so that both are declared. */
   laneTo(destination: Destination): Lane {
     const { endpoint, part } = destination;
@@ -78,9 +85,10 @@ export class Runtime {
     return entryOf(this.#lanes, key, () => this.adopt(new Lane(this, name, part)));
   }
 
-  /** Makes the lane go on whenever the broker is back. */
+  /** Makes the lane go on whenever the broker is back, and notices if it does not. */
   adopt(lane: Lane): Lane {
     this.links.publisher.watch(() => lane.pump());
+    this.watchdog.add(lane);
     return lane;
   }
 

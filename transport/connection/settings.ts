@@ -32,6 +32,7 @@ const optionNames = [
   "heartbeat",
   "reconnect",
   "startTimeoutMs",
+  "stallTimeoutMs",
   "publishTimeoutMs",
   "maxPendingBytes",
   "maxMessageBytes",
@@ -65,6 +66,7 @@ export interface Settings {
   /** `maxAttempts` is 0 when reconnecting is off. */
   readonly reconnect: Backoff & { readonly maxAttempts: number };
   readonly startTimeoutMs: number;
+  readonly stallTimeoutMs: number;
   readonly publishTimeoutMs: number;
   readonly maxPendingBytes: number;
   readonly maxMessageBytes: number;
@@ -119,6 +121,7 @@ export function resolveSettings(options: ConnectionOptions): Settings {
     heartbeat: checkInteger("heartbeat", options.heartbeat ?? 10, 0, 65_535),
     reconnect: resolveReconnect(options.reconnect ?? true),
     startTimeoutMs: checkDuration("startTimeoutMs", options.startTimeoutMs ?? 30_000, 1),
+    stallTimeoutMs: checkDuration("stallTimeoutMs", options.stallTimeoutMs ?? 10_000, 100),
     publishTimeoutMs: checkDuration("publishTimeoutMs", options.publishTimeoutMs ?? 30_000, 1),
     maxPendingBytes: checkInteger("maxPendingBytes", options.maxPendingBytes ?? 64 * mebibyte, 1),
     maxMessageBytes: checkInteger("maxMessageBytes", options.maxMessageBytes ?? 16 * mebibyte, 1, 512 * mebibyte),

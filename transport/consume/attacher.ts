@@ -12,8 +12,7 @@ import { backoffMs } from "../timing/backoff.js";
 import { sleep } from "../timing/clock.js";
 import { Deadline } from "../timing/deadline.js";
 import { soon } from "../timing/soon.js";
-import { Attachment, type AttachmentOwner } from "./attachment.js";
-import type { Job } from "./job.js";
+import { Attachment, type AttachmentOwner, type JobProcessor, type Traffic } from "./attachment.js";
 
 /** What a consumer wants of its channel. */
 export interface Wish {
@@ -38,6 +37,9 @@ export class Attacher {
   error: HoplineError | undefined;
   /** Once the queue has been declared, its arguments are fixed. */
   hasDeclared = false;
+  readonly traffic: Traffic = { deliveries: 0, acks: 0 };
+  /** The latest loss of a channel that was delivering. */
+  lastLoss: BrokerError | undefined;
   readonly #runtime: Runtime;
   readonly #queue: QueuePlan;
   readonly #wish: () => Wish | undefined;
@@ -48,6 +50,9 @@ export class Attacher {
   #attachment: Attachment | undefined;
   #declared: { readonly session: Session; readonly part: Part } | undefined;
   #isWorking = false;
+  #isInStep = false;
+  /** The priority of the next subscription. */
+  #priority: number | undefined;
 
   /** @param wish Nothing while the consumer has not started, or has stopped. */
   constructor(
@@ -55,17 +60,38 @@ export class Attacher {
     queue: QueuePlan,
     wish: () => Wish | undefined,
     announce: Announce,
-    onJob: (job: Job) => void,
+    processor: JobProcessor,
   ) {
     this.#runtime = runtime;
     this.#queue = queue;
     this.#wish = wish;
     this.#announce = announce;
-    this.#owner = { onJob, onRoom: () => this.align(), onLost: (...loss) => this.#lose(...loss) };
+    this.#owner = {
+      processor,
+      traffic: this.traffic,
+      hasKnownArguments: runtime.settings.declare && queue.isOurs,
+      onRoom: () => this.align(),
+      onLost: (...loss) => this.#lose(...loss),
+    };
   }
 
   get isWorking(): boolean {
     return this.#isWorking;
+  }
+
+  /** Whether it awaits the broker's answer to a declaration or a subscription. */
+  get isInStep(): boolean {
+    return this.#isInStep && this.#wish() !== undefined;
+  }
+
+  /** Whether the consumer has started, and is not paused. */
+  get wantsMessages(): boolean {
+    return (this.#wish()?.limit ?? 0) > 0;
+  }
+
+  /** The channel that the consumer has, unless it is being closed. */
+  get attachment(): Attachment | undefined {
+    return this.#attachment?.state === "open" ? this.#attachment : undefined;
   }
 
   /** Whether the broker has the queue and all of its bindings. */
@@ -90,6 +116,13 @@ export class Attacher {
     soon(() => void this.#work());
   }
 
+  /** Subscribes anew, with a priority above that of every earlier consumer, and so becomes the single active one. */
+  takeOver(): void {
+    if (!this.attachment) return;
+    this.#priority = Math.floor(Date.now() / 1000);
+    void this.#replace(this.attachment);
+  }
+
   /** Waits for the running handlers, and closes the channel. The wish must be gone. The earliest deadline holds. */
   async release(deadline: Deadline): Promise<void> {
     if (this.#attachment) this.#stale.add(this.#attachment);
@@ -106,8 +139,11 @@ export class Attacher {
       const step = this.#nextStep(session);
       if (!step) break;
       try {
+        this.#isInStep = true;
         await step();
+        this.#isInStep = false;
       } catch (thrown) {
+        this.#isInStep = false;
         this.#declared = undefined;
         if (!session.ended.aborted && this.#wish()) this.#fail(thrown);
         await sleep(backoffMs(settings.reconnect, failures++), session.ended);
@@ -161,7 +197,8 @@ export class Attacher {
   }
 
   async #subscribe(attachment: Attachment, prefetch: number): Promise<void> {
-    await attachment.subscribe(prefetch);
+    await attachment.subscribe(prefetch, this.#priority);
+    this.#priority = undefined;
     if (this.#attachment !== attachment) return;
     this.error = undefined;
     this.#announce("attached", { queue: this.#queue.name });
@@ -192,6 +229,7 @@ export class Attacher {
     // A channel that was not delivering yet was lost during a step, and that step reports the failure.
     if (attachment.subscribedWith !== undefined || attachment.held > 0) {
       this.error = error;
+      this.lastLoss = cause;
       if (cause.scope === "channel") this.#runtime.settings.logger.warn(`hopline: ${error.message}`);
       this.#announce("detached", { queue: this.#queue.name, error });
     }

@@ -1,9 +1,9 @@
 import { quote } from "../../spec/text.js";
 import type { BrokerError, Channel, Delivery } from "../driver/driver.js";
+import { requeuesForFree } from "../driver/version.js";
 import { HoplineError } from "../errors/errors.js";
 import type { Session } from "../link/session.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
-import { countIn } from "../settle/bookkeeping.js";
 import type { ChainLink } from "../timing/chain.js";
 import type { Deadline } from "../timing/deadline.js";
 import { deferred } from "../timing/deferred.js";
@@ -11,11 +11,31 @@ import { InOrder } from "../timing/eventually.js";
 import { AckBatcher } from "./ack-batcher.js";
 import { CrashGuard } from "./crash-guard.js";
 import { Gate } from "./gate.js";
+import { giveBack, lagsFrom } from "./give-back.js";
+import { historyOf, type TimedOutMessages } from "./history.js";
 import { Job } from "./job.js";
-import { closeAfterAcks, lagsFrom } from "./last-acks.js";
+
+/** What works on a queue's deliveries, across its channels. */
+export interface JobProcessor {
+  readonly timedOut: TimedOutMessages;
+  process(job: Job): void;
+  /** The broker has taken these deliveries back, oldest first. */
+  onLost(jobs: readonly Job[], cause: BrokerError): void;
+  /** Puts a copy at the end of the queue in its place, if it can. Never rejects. */
+  renew(job: Job): Promise<unknown>;
+}
+
+/** How many deliveries and acknowledgements a queue's channels have had. */
+export interface Traffic {
+  deliveries: number;
+  acks: number;
+}
 
 export interface AttachmentOwner {
-  onJob(job: Job): void;
+  readonly processor: JobProcessor;
+  readonly traffic: Traffic;
+  /** Whether the queue's arguments are known to be those of the plan, since this service has declared them. */
+  readonly hasKnownArguments: boolean;
   /** A delivery was acknowledged while there is no subscription. */
   onRoom(): void;
   onLost(attachment: Attachment, error: HoplineError, cause: BrokerError): void;
@@ -43,9 +63,11 @@ export class Attachment {
   readonly #guard: CrashGuard;
   /** Resolves when the first call of `retire` stops waiting for the handlers, so that the other calls stop too. */
   readonly #dismissed = deferred();
+  readonly #held = new Set<Job>();
   #state: "open" | "retiring" | "ended" = "open";
   #mostHeld = 0;
   #hasAcknowledged = false;
+  #renewed: Promise<unknown> | undefined;
   #closed: Promise<void> | undefined;
 
   static async open(session: Session, queue: QueuePlan, owner: AttachmentOwner): Promise<Attachment> {
@@ -91,9 +113,9 @@ export class Attachment {
     if (this.#state === "open") this.gate.setLimit(limit);
   }
 
-  async subscribe(prefetch: number): Promise<void> {
+  async subscribe(prefetch: number, priority: number | undefined): Promise<void> {
     this.#mostHeld = Math.max(this.#mostHeld, this.held + prefetch);
-    await this.#channel.consume(this.#queue.name, prefetch, (delivery) => this.#receive(delivery));
+    await this.#channel.consume(this.#queue.name, prefetch, (delivery) => this.#receive(delivery), priority);
     this.subscribedWith = prefetch;
     if (this.#channel.acksAreCostly) this.#acks.fullBatch = prefetch / 2;
   }
@@ -105,7 +127,14 @@ export class Attachment {
     this.subscribedWith = undefined;
   }
 
-  acknowledge(tracked: ChainLink<number>): void {
+  /** Resolves once a majority of the queue's nodes has answered. Rejects if the channel ends first. */
+  pingQueue(): Promise<void> {
+    return this.#channel.pingQueue();
+  }
+
+  acknowledge(job: Job, tracked: ChainLink<number>): void {
+    this.#held.delete(job);
+    this.#owner.traffic.acks++;
     this.#acks.finish(tracked);
     if (this.subscribedWith === undefined) this.#owner.onRoom();
   }
@@ -124,32 +153,73 @@ export class Attachment {
     if (this.#state === "open") this.#state = "retiring";
     // Cancelling a single active consumer would start the next replica on later messages, while ours still run.
     // A queue that someone else declares may have one without our knowing.
-    const { keepsOrder, arguments: known } = this.#queue;
-    if (!keepsOrder && known["x-single-active-consumer"] !== true) this.unsubscribe().catch(() => {});
+    const { keepsOrder, isSingleActive } = this.#queue;
+    if (!keepsOrder && !isSingleActive) this.unsubscribe().catch(() => {});
     await deadline.meets(Promise.race([this.gate.emptied(), this.#dismissed.promise]));
+    if (deadline.remainingMs > 0 && this.#state !== "ended") {
+      this.#renewed ??= this.#renewWornOut();
+      await deadline.goodbye().meets(Promise.race([this.#renewed, this.#dismissed.promise]));
+    }
     this.#dismissed.resolve();
     this.#closed ??= this.#close();
     await deadline.goodbye().meets(this.#closed);
   }
 
+  /** Whether a message has merely waited through so many restarts that it would soon pass for their cause. */
+  #isWornOut({ history }: Job): boolean {
+    return this.#guard.isWornOut(history.returns, requeuesForFree(this.session.connection.version));
+  }
+
+  /** Where every return counts, copies take the place of such messages. Behind a backlog, they would lose their order. */
+  async #renewWornOut(): Promise<void> {
+    const held = [...this.#held];
+    const wornOut = held.filter((job) => this.#isWornOut(job));
+    if (wornOut.length === 0 || requeuesForFree(this.session.connection.version)) return;
+    const { keepsOrder } = this.#queue;
+    if (keepsOrder && (await this.#hasBacklog())) return;
+    await Promise.all((keepsOrder ? held : wornOut).map((job) => this.#owner.processor.renew(job)));
+  }
+
   async #close(): Promise<void> {
     if (this.#state === "ended") return;
+    const { name, isEphemeral } = this.#queue;
     this.#acks.flush();
-    this.#finish(
-      new HoplineError("CLOSED", `The consumer of queue ${quote(this.#queue.name)} closed before this handler ended.`),
-    );
-    const mayLag = this.#hasAcknowledged && this.#mostHeld >= lagsFrom && !this.#queue.isEphemeral;
-    await (mayLag ? closeAfterAcks(this.session, this.#channel, this.#queue.name) : this.#channel.close());
+    const held = [...this.#held];
+    this.#finish(new HoplineError("CLOSED", `The consumer of queue ${quote(name)} closed before this handler ended.`));
+    if (isEphemeral) return this.#channel.close();
+    const { connection } = this.session;
+    const mayLag = this.#hasAcknowledged && this.#mostHeld >= lagsFrom;
+    const inOrder = requeuesForFree(connection.version) && (await this.#mustKeepOrder(held));
+    await giveBack({ connection, channel: this.#channel, queue: name, mayLag, inOrder });
+  }
+
+  /** Whether a replica that stands by could overtake to some harm. Being parked would cost a message its place too. */
+  async #mustKeepOrder(held: readonly Job[]): Promise<boolean> {
+    const { keepsOrder, isSingleActive, isSerial } = this.#queue;
+    if (this.subscribedWith === undefined || held.some((job) => this.#isWornOut(job))) return false;
+    if (keepsOrder) return isSingleActive || !this.#owner.hasKnownArguments;
+    // One at a time, they have been handled in order, though nobody asked for that.
+    return isSingleActive && (isSerial || this.subscribedWith === 1) && this.#hasBacklog();
+  }
+
+  async #hasBacklog(): Promise<boolean> {
+    const counts = await this.session.declarer.inspect(this.#queue.name).catch(() => undefined);
+    return counts?.messages !== 0;
   }
 
   #receive(delivery: Delivery): void {
-    // On a first delivery, the header can only be one that some publisher has copied.
-    const returns = delivery.redelivered ? countIn(delivery.properties.headers, "x-delivery-count") : 0;
-    this.#owner.onJob(new Job(delivery, this, this.#acks.track(delivery.tag), this.#guard.assess(returns)));
+    if (this.#state === "ended") return;
+    const { processor, traffic } = this.#owner;
+    const history = historyOf(delivery, this.#guard, processor.timedOut);
+    const job = new Job(delivery, this, this.#acks.track(delivery.tag), history);
+    this.#held.add(job);
+    traffic.deliveries++;
+    processor.process(job);
   }
 
   #lose(cause: BrokerError): void {
     if (this.#state === "ended") return;
+    this.#owner.processor.onLost([...this.#held], cause);
     const error = this.#lossOf(cause);
     this.#finish(error);
     this.#owner.onLost(this, error, cause);
@@ -162,6 +232,7 @@ export class Attachment {
 
   #finish(reason: HoplineError): void {
     this.#state = "ended";
+    this.#held.clear();
     this.#end.abort(reason);
     // Jobs at the gate hold `orderBy` keys and slots. Once let in, each finds its delivery gone and releases them.
     this.gate.setLimit(Number.POSITIVE_INFINITY);

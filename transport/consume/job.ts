@@ -4,6 +4,8 @@ import type { ChainLink } from "../timing/chain.js";
 import { sleep } from "../timing/clock.js";
 import type { Attachment } from "./attachment.js";
 import type { Precaution } from "./crash-guard.js";
+import type { Gate } from "./gate.js";
+import type { History } from "./history.js";
 
 /** A request whose sender waits for the reply. */
 export interface AwaitedCall {
@@ -16,7 +18,7 @@ export interface AwaitedCall {
 export class Job {
   readonly delivery: Delivery;
   readonly attachment: Attachment;
-  readonly precaution: Precaution;
+  readonly history: History;
   readonly origin: Origin;
   /** The number of the attempt that is being made, or is next. */
   attempt: number;
@@ -25,17 +27,27 @@ export class Job {
   overrun: Promise<void> | undefined;
   /** The broker took it back while middleware kept it waiting, so its attempt was never made. */
   wasWithdrawn = false;
+  /** Whether its middleware or its handler is running. */
+  isRunning = false;
+  /** The handler's `concurrency`, while it takes a place there. */
+  slots: Gate | undefined;
+  /** The `orderBy` key, while it holds it. */
+  heldKey: string | undefined;
   readonly #receivedAt = performance.now();
   #tracked: ChainLink<number> | undefined;
   #waitedMs = 0;
 
-  constructor(delivery: Delivery, attachment: Attachment, tracked: ChainLink<number>, precaution: Precaution) {
+  constructor(delivery: Delivery, attachment: Attachment, tracked: ChainLink<number>, history: History) {
     this.delivery = delivery;
     this.attachment = attachment;
-    this.precaution = precaution;
+    this.history = history;
     this.origin = originOf(delivery);
     this.attempt = attemptsMade(delivery) + 1;
     this.#tracked = tracked;
+  }
+
+  get precaution(): Precaution {
+    return this.history.precaution;
   }
 
   get isAcknowledged(): boolean {
@@ -60,7 +72,7 @@ export class Job {
   /** Does nothing once the message is acknowledged or lost. */
   ack(): void {
     if (!this.#tracked || !this.isHeld) return;
-    this.attachment.acknowledge(this.#tracked);
+    this.attachment.acknowledge(this, this.#tracked);
     this.#tracked = undefined;
   }
 

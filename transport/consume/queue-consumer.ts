@@ -1,17 +1,20 @@
 import { quote } from "../../spec/text.js";
 import { Emitter } from "../connection/emitter.js";
-import type { ConnectionEvents, ConsumerEvents, ConsumerHealth, ConsumerStatus } from "../connection/events.js";
+import type { ConnectionEvents, ConsumerEvents, ConsumerHealth, ConsumerStatus, Stall } from "../connection/events.js";
 import { consumerEventNames } from "../connection/events.js";
 import type { DrainOptions } from "../connection/options.js";
 import type { Runtime } from "../connection/runtime.js";
 import { checkPrefetch, drainTimeout } from "../connection/settings.js";
 import { HoplineError } from "../errors/errors.js";
+import type { Check } from "../link/watchdog.js";
 import type { Source } from "../plan/patterns.js";
 import { QueuePlan } from "../plan/queue-plan.js";
 import type { Announce } from "../settle/settler.js";
 import { Deadline } from "../timing/deadline.js";
 import { Attacher, type Wish } from "./attacher.js";
+import { BacklogWatch } from "./backlog-watch.js";
 import type { Consumer } from "./consumer.js";
+import { brokerCheck, handlerCheck } from "./consumer-checks.js";
 import type { SharedQueueOptions } from "./options.js";
 import { Processor } from "./processor.js";
 import type { Route } from "./route.js";
@@ -21,7 +24,7 @@ type Phase = { readonly kind: "idle" | "active" | "stopped" };
 type Pause = { readonly timer: NodeJS.Timeout; isLong: boolean };
 
 /**
- * Giving messages back counts towards RabbitMQ 4's delivery limit, and keeping them runs into its consumer timeout.
+ * Giving messages back can count towards the delivery limit, and keeping them runs into the consumer timeout.
  * So a short pause keeps them, and a long one gives them back once.
  */
 const longPauseMs = 5 * 60_000;
@@ -36,6 +39,8 @@ export class QueueConsumer implements Consumer {
   readonly #attacher: Attacher;
   /** Who wants the pause: the consumer itself stands for the callers of `pause`. */
   readonly #pausers = new Set<object>();
+  readonly #checks: readonly Check[];
+  #unwatch: (() => void)[] = [];
   #phase: Phase = { kind: "idle" };
   #pause: Pause | undefined;
   #prefetch: number | undefined;
@@ -51,13 +56,15 @@ export class QueueConsumer implements Consumer {
       runtime.events.emit(name, event as ConnectionEvents[typeof name]);
     };
     const processor = new Processor(runtime, this.plan, this.#routes, this, announce);
-    this.#attacher = new Attacher(
-      runtime,
-      this.plan,
-      () => this.#wish(),
-      announce,
-      (job) => void processor.process(job),
-    );
+    const attacher = new Attacher(runtime, this.plan, () => this.#wish(), announce, processor);
+    const quietMs = runtime.settings.stallTimeoutMs / 2;
+    this.#attacher = attacher;
+    this.#checks = [
+      processor.check,
+      handlerCheck(this.plan, attacher),
+      brokerCheck(this.plan, attacher, () => runtime.links.consumer.session?.declarer.accepted, quietMs),
+      ...new BacklogWatch(this.plan, attacher, quietMs).checks,
+    ];
   }
 
   get queue(): string {
@@ -72,8 +79,13 @@ export class QueueConsumer implements Consumer {
     return this.#attacher.isAttached && this.#attacher.isDeclared ? "consuming" : "attaching";
   }
 
-  get health(): ConsumerHealth {
-    const { error } = this.#attacher;
+  /** Why it is not attached, if that is known. */
+  get error(): HoplineError | undefined {
+    return this.#attacher.error;
+  }
+
+  healthAmid(stalls: readonly Stall[]): ConsumerHealth {
+    const error = this.error ?? stalls.find(({ queue }) => queue === this.queue)?.error;
     return { queue: this.queue, status: this.status, ...(error && { error }) };
   }
 
@@ -94,11 +106,13 @@ export class QueueConsumer implements Consumer {
     this.plan.extend(source, patterns, options, this.#attacher.hasDeclared);
     for (const route of routes) this.#routes.add(route.routingKey, route);
     this.plan.keepsOrder ||= routes.some((route) => route.orderBy);
+    this.plan.isSerial ||= routes.some((route) => route.concurrency === 1);
   }
 
   /** Attaches, or looks again at what attaching takes. */
   activate(): void {
     if (this.#phase.kind === "stopped") return;
+    if (this.#phase.kind === "idle") this.#unwatch = this.#checks.map((check) => this.#runtime.watchdog.add(check));
     this.#phase = { kind: "active" };
     this.#attacher.align();
   }
@@ -106,6 +120,7 @@ export class QueueConsumer implements Consumer {
   /** Drains and detaches. An `idle` consumer can be activated again. */
   deactivate(kind: "idle" | "stopped", deadline: Deadline): Promise<void> {
     const done = this.#attacher.release(deadline);
+    for (const unwatch of this.#unwatch.splice(0)) unwatch();
     if (this.#phase.kind !== "stopped") this.#phase = { kind };
     if (kind === "stopped") clearTimeout(this.#pause?.timer);
     this.#runtime.changes.notify();

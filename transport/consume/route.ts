@@ -16,6 +16,7 @@ export interface Route extends Keyed {
   readonly pipeline: Pipeline;
   readonly codecs: readonly Codec[];
   readonly retry: RetryPolicy | undefined;
+  readonly concurrency: number | undefined;
   /** Limits the handler under all of its keys. A run counts until it ends, even if its delivery is lost. */
   readonly slots: Gate | undefined;
   readonly orderBy: ((event: ConsumableEvent<unknown>) => unknown) | undefined;
@@ -37,6 +38,7 @@ export function routesFor(
     pipeline: new Pipeline(pipeline).use(options.use, "consume"),
     codecs: codec ? [codec, ...settings.codecs] : settings.codecs,
     retry: optional(resolveRetry, "retry", options.retry),
+    concurrency,
     slots: concurrency === undefined ? undefined : new Gate(concurrency),
     orderBy: optional(checkFunction, "orderBy", options.orderBy),
     onParked: onParked && shield("onParked", onParked, settings.logger),

@@ -97,6 +97,11 @@ export class BrokerError extends Error {
   }
 }
 
+/** Whether the broker ended a consumer because a delivery stayed unacknowledged for too long. */
+export function isConsumerTimeout({ scope, message }: BrokerError): boolean {
+  return scope === "channel" && /delivery acknowledgement .*timed out/.test(message);
+}
+
 /** How many messages are ready in a queue, and how many consumers it has. */
 export interface QueueCounts {
   /** Those that wait. Those that a consumer holds unacknowledged are not among them. */
@@ -114,7 +119,7 @@ export interface Observed {
 }
 
 /**
- * One AMQP channel, with at most one consumer. A failed operation rejects with a `BrokerError` and ends the channel.
+ * One AMQP channel, which reads at most one queue. A failed operation rejects with a `BrokerError` and ends the channel.
  * When it ends, the broker takes back its unacknowledged deliveries; `publish` and `ack` then do nothing.
  */
 export interface Channel extends Observed {
@@ -128,12 +133,24 @@ export interface Channel extends Observed {
    */
   publish(publication: Publication, done: (confirmation: Confirmation) => void): void;
   /** With a prefetch, deliveries need an `ack`; without one, they do not. */
-  consume(queue: string, prefetch: number | undefined, receive: (delivery: Delivery) => void): Promise<void>;
+  consume(
+    queue: string,
+    prefetch: number | undefined,
+    receive: (delivery: Delivery) => void,
+    priority?: number,
+  ): Promise<void>;
+  /**
+   * Resolves once a majority of the consumed queue's nodes has answered. It adds a consumer of the lowest priority and
+   * cancels it, and what that one may get is received as usual.
+   */
+  pingQueue(): Promise<void>;
   /** Ends the consumer, and keeps the deliveries that it has. */
   cancel(): Promise<void>;
   get(queue: string): Promise<Delivery | undefined>;
   /** With `multiple`, acknowledges every delivery up to this one. */
   ack(tag: number, multiple: boolean): void;
+  /** Gives every unacknowledged delivery back, with `basic.nack`. */
+  requeueAll(): void;
   /** Resolves once the broker has read everything that was sent on this channel. */
   roundTrip(): Promise<void>;
   /** Never rejects. Acknowledgements sent before it take effect. */

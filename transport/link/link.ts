@@ -2,7 +2,7 @@ import type { Emitter } from "../connection/emitter.js";
 import type { ConnectionEvents, Role } from "../connection/events.js";
 import type { Settings } from "../connection/settings.js";
 import type { BrokerAddress } from "../driver/broker-url.js";
-import type { BrokerError } from "../driver/driver.js";
+import { BrokerError } from "../driver/driver.js";
 import { HoplineError } from "../errors/errors.js";
 import { backoffMs } from "../timing/backoff.js";
 import { sleep } from "../timing/clock.js";
@@ -67,6 +67,10 @@ export class Link {
     return this.#state.kind === "up" ? this.#state.blockedBy : undefined;
   }
 
+  get isUsable(): boolean {
+    return this.#state.kind === "up" && this.#state.blockedBy === undefined;
+  }
+
   /** The latest failure, while the link is trying to connect. */
   get error(): HoplineError | undefined {
     return this.#state.kind === "connecting" ? this.#state.error : undefined;
@@ -83,6 +87,14 @@ export class Link {
     const { reconnect, addresses } = this.#settings;
     this.#briefLives = 0;
     void this.#connect(Math.max(reconnect.maxAttempts, addresses.length), undefined);
+  }
+
+  /** Gives up a connection that is open and of no use, for the next URL. It stays if reconnecting is off. */
+  leave(why: string): void {
+    const state = this.#state;
+    if (state.kind !== "up" || this.#settings.reconnect.maxAttempts === 0) return;
+    this.#lose(state, new BrokerError("connection", why));
+    state.session.abort();
   }
 
   /** Leaves no socket, timer or attempt behind. The link can be opened again. */

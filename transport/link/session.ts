@@ -17,6 +17,8 @@ export interface Session {
   readonly ended: AbortSignal;
   /** Says goodbye until the deadline, then destroys the socket. */
   close(deadline: Deadline): Promise<void>;
+  /** Destroys the socket at once, as a fault would. */
+  abort(): void;
 }
 
 export interface SessionOptions extends Pick<DialOptions, "address" | "onLost" | "onBlocked"> {
@@ -61,7 +63,8 @@ export async function openSession(settings: Settings, options: SessionOptions): 
       await deadline.meets(connection.close());
       socket.abort();
     };
-    return { address, connection, declarer: new Declarer(connection), ended: socket.signal, close };
+    const abort = (): void => socket.abort();
+    return { address, connection, declarer: new Declarer(connection), ended: socket.signal, close, abort };
   } catch (thrown) {
     socket.abort();
     if (thrown instanceof HoplineError && thrown.code === "MISSING_DEPENDENCY") throw thrown;

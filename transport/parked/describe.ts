@@ -14,7 +14,7 @@ const maxJsonBytes = 16 * 2 ** 20;
 export function describeParked(delivery: Delivery, owner: string | undefined): ParkedMessage {
   const { properties } = delivery;
   const death = deathIn(delivery, owner);
-  const { exchange, routingKey } = death ?? originOf(delivery);
+  const { exchange, routingKey } = placeOf(delivery, owner);
   const encoded = incomingMessage(delivery, routingKey, maxJsonBytes);
   const { body, contentType, contentEncoding } = encoded;
   let opened: Opened = { headers: encoded.headers, payload: undefined };
@@ -41,6 +41,11 @@ export function describeParked(delivery: Delivery, owner: string | undefined): P
     body,
     ...opened,
   };
+}
+
+/** Where a parked message was first published. */
+export function placeOf(delivery: Delivery, owner: string | undefined): Origin {
+  return deathIn(delivery, owner) ?? originOf(delivery);
 }
 
 /** For a message that the broker itself dead-lettered from its queue, as a policy can have it do. */

@@ -6,11 +6,12 @@ import { inspectQueue } from "../link/inspect-queue.js";
 import type { Session } from "../link/session.js";
 import { deadQueueName } from "../plan/queue-plan.js";
 
-interface DeadQueue {
+export interface DeadQueue {
   readonly name: string;
   /** The queue whose failed messages it holds. The orphans have none. */
   readonly owner: string | undefined;
-  readonly messages: number;
+  /** How many messages it reports, if it exists. Without a leader, that is 0. */
+  readonly messages: number | undefined;
 }
 
 /**
@@ -27,7 +28,7 @@ export async function locate(session: Session, queue: string, orphans: string): 
       return undefined;
     }
   };
-  if (queue === orphans) return { name: queue, owner: undefined, messages: (await count(queue)) ?? 0 };
+  if (queue === orphans) return { name: queue, owner: undefined, messages: await count(queue) };
   const suffix = deadQueueName("");
   const owners = queue.endsWith(suffix) ? [queue, queue.slice(0, -suffix.length)] : [queue];
   for (const owner of owners) {
@@ -35,7 +36,7 @@ export async function locate(session: Session, queue: string, orphans: string): 
     if (messages !== undefined) return { name: deadQueueName(owner), owner, messages };
   }
   const owner = owners.at(-1) as string;
-  if ((await count(owner)) !== undefined) return { name: deadQueueName(owner), owner, messages: 0 };
+  if ((await count(owner)) !== undefined) return { name: deadQueueName(owner), owner, messages: undefined };
   throw new HoplineError(
     "TOPOLOGY_MISSING",
     `Neither queue ${quote(owner)} nor its dead queue exists. Check the name and the vhost.`,

@@ -56,6 +56,11 @@ export interface ParkedOptions extends BrokerOptions {
   filter?: ParkedFilter | ((message: ParkedMessage) => boolean);
   /** Stop after so many matching messages. Default: no limit. */
   limit?: number;
+  /**
+   * Say that the dead queue's delivery limit is out of reach, under its policy too, as the 100,000 of hopline's own are.
+   * Before RabbitMQ 4.3, messages are then given back, where otherwise the whole queue is copied. Default: `false`.
+   */
+  assumeHighLimit?: boolean;
   /** Called after each message. Default: none. */
   onProgress?(progress: ParkedProgress): void;
   /** Ends the run early, which then resolves with what it has done. Default: none. */

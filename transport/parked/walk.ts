@@ -1,8 +1,10 @@
 import { quote } from "../../spec/text.js";
 import { resolveSettings, type Settings } from "../connection/settings.js";
 import { BrokerError, type Delivery } from "../driver/driver.js";
+import { requeuesForFree } from "../driver/version.js";
 import { HoplineError } from "../errors/errors.js";
 import {
+  checkBoolean,
   checkFunction,
   checkInteger,
   checkName,
@@ -17,6 +19,7 @@ import { visit } from "../link/visit.js";
 import { DelayLadder } from "../plan/delay-ladder.js";
 import { explainFailure } from "../plan/refusals.js";
 import { isThenable } from "../timing/eventually.js";
+import { checkCanCopyBack } from "./copy-back.js";
 import { describeParked } from "./describe.js";
 import { locate } from "./locate.js";
 import type { ParkedFilter, ParkedMessage, ParkedOptions } from "./options.js";
@@ -33,6 +36,7 @@ const optionNames = [
   "credentials",
   "declare",
   "delayPrefix",
+  "assumeHighLimit",
 ] as const;
 
 /** One matching message, held unacknowledged. Unless it is removed, it goes back to its place. */
@@ -46,6 +50,8 @@ export interface Find {
 export interface Visitor {
   /** How many visits may be under way at once. They begin in the queue's order. */
   readonly width: number;
+  /** Whether it leaves every message where it is. */
+  readonly onlyLooks?: boolean;
   /** Tells whether the message counts as done. */
   visit(find: Find): boolean | Promise<boolean>;
 }
@@ -77,6 +83,8 @@ export async function walk(
   const limit = optional(checkInteger, "limit", options.limit, 0) ?? Number.POSITIVE_INFINITY;
   const signal = optional(checkSignal, "signal", options.signal);
   optional(checkFunction, "onProgress", onProgress);
+  const assumeHighLimit = checkBoolean("assumeHighLimit", options.assumeHighLimit ?? false);
+  const patienceMs = settings.stallTimeoutMs;
 
   return visit(settings, "operator", async (session) => {
     let shelf: Shelf | undefined;
@@ -87,7 +95,13 @@ export async function walk(
         const message = describeParked(delivery, dead.owner);
         return matches(message) && visitor.visit({ message, delivery, remove });
       };
-      shelf = new Shelf(session.connection, dead.name, dead.messages);
+      const { connection } = session;
+      const leavesSome = visitor.onlyLooks || options.filter !== undefined;
+      if (dead.messages && leavesSome && !assumeHighLimit && !requeuesForFree(connection.version)) {
+        await checkCanCopyBack(connection, dead.name, patienceMs);
+      }
+      shelf = new Shelf(connection, dead, { assumeHighLimit, patienceMs });
+      const total = await shelf.open();
       let examined = 0;
       let done = 0;
       while (done < limit && !signal?.aborted) {
@@ -100,10 +114,10 @@ export async function walk(
         for (const outcome of await Promise.allSettled(group.map(examine))) {
           if (outcome.status === "rejected") throw outcome.reason;
           if (outcome.value) done++;
-          onProgress?.({ total: dead.messages, examined: ++examined, done });
+          onProgress?.({ total, examined: ++examined, done });
         }
       }
-      await shelf.confirmRemovals();
+      await shelf.finish();
       return done;
     } catch (thrown) {
       throw thrown instanceof BrokerError

@@ -1,4 +1,4 @@
-import type { BrokerConnection, Channel, Declaration } from "../driver/driver.js";
+import type { BrokerConnection, Channel, Declaration, QueueCounts } from "../driver/driver.js";
 import { checkDeliveryLimit, explainDeclareFailure } from "./refusals.js";
 
 /** Things that are declared together, in order. A part is known by its identity, so keep and reuse it. */
@@ -13,6 +13,8 @@ export interface Needs {
 
 /** Declares parts of the plan on one connection, one part at a time, and remembers which it has. */
 export class Declarer {
+  /** How many declarations the broker has accepted. */
+  accepted = 0;
   readonly #connection: BrokerConnection;
   readonly #declared = new WeakMap<Part, { readonly done: Promise<void>; finishedAt?: number }>();
   #channel: Channel | undefined;
@@ -41,16 +43,32 @@ export class Declarer {
     return entry.done;
   }
 
+  /** Declares a queue passively, which counts it. Rejects with a `BrokerError`. */
+  inspect(queue: string): Promise<QueueCounts> {
+    const counts = this.#last.then(() => this.#onChannel((channel) => channel.inspect(queue)));
+    this.#last = counts.catch(() => {});
+    return counts;
+  }
+
   async #declare(part: Part): Promise<void> {
     for (const declaration of part) {
       checkDeliveryLimit(declaration, this.#connection.version);
       try {
-        this.#channel ??= await this.#connection.openChannel({ confirms: false, onLost: () => {} });
-        await this.#channel.declare(declaration);
+        await this.#onChannel((channel) => channel.declare(declaration));
+        this.accepted++;
       } catch (error) {
-        this.#channel = undefined;
         throw explainDeclareFailure(error, declaration, part);
       }
+    }
+  }
+
+  async #onChannel<T>(operation: (channel: Channel) => Promise<T>): Promise<T> {
+    try {
+      this.#channel ??= await this.#connection.openChannel({ confirms: false, onLost: () => {} });
+      return await operation(this.#channel);
+    } catch (error) {
+      this.#channel = undefined;
+      throw error;
     }
   }
 }

@@ -1,6 +1,7 @@
 import type { Headers } from "../../spec/index.js";
 import { entryOf } from "../../spec/maps.js";
 import type { Declaration } from "../driver/driver.js";
+import { expiresByPriority } from "../driver/version.js";
 import { delayBitHeader, ourHeaders } from "../settle/bookkeeping.js";
 import type { Needs, Part } from "./declarer.js";
 import { keepingArguments } from "./queue-plan.js";
@@ -20,6 +21,8 @@ export interface Descent {
 
 export const maxDelayMs = 30 * 24 * 60 * 60 * 1000;
 export const tickMs = 100;
+/** RabbitMQ 4.0 to 4.2 know two priorities on a quorum queue: up to this one, and above it. */
+const highestOrdinaryPriority = 4;
 const levels = Array.from({ length: 25 }, (_, level) => level);
 
 /** The levels in which a delay is waited out, lowest first: the set bits of its number of ticks. */
@@ -39,11 +42,32 @@ export function delayIn(headers: Headers): number {
  * passes the others through their alternate exchange.
  */
 export class DelayLadder {
+  /** How the names of its levels begin. */
+  readonly name: string;
   readonly #prefix: string;
   readonly #parts = new Map<string, Part>();
+  #highPriority: DelayLadder | undefined;
 
-  constructor(prefix: string) {
+  constructor(prefix: string, name: string = prefix) {
+    this.name = name;
     this.#prefix = prefix;
+  }
+
+  /** Levels of their own for messages with a high priority. They end in the same last hop. */
+  get highPriority(): DelayLadder {
+    this.#highPriority ??= new DelayLadder(this.#prefix, `${this.#prefix}.high`);
+    return this.#highPriority;
+  }
+
+  /**
+   * The ladder for a message. Where a priority decides what expires first, each level must hold messages of one
+   * priority. Taking the priority off would not do, since only the broker touches a message on its way down.
+   *
+   * @param version The broker's, if it is known.
+   */
+  forPriority(priority: number | undefined, version: string | undefined): DelayLadder {
+    const isHigh = priority !== undefined && priority > highestOrdinaryPriority;
+    return isHigh && (version === undefined || expiresByPriority(version)) ? this.highPriority : this;
   }
 
   /** Keeps the messages whose queue was gone when their delay ended. */
@@ -86,7 +110,8 @@ export class DelayLadder {
 
   /** Below level 0 comes the last hop, as -1, and below that the orphans. */
   #nameOf(level: number): string {
-    return level < -1 ? this.orphans : `${this.#prefix}.${level < 0 ? "out" : level}`;
+    if (level >= 0) return `${this.name}.${level}`;
+    return level === -1 ? `${this.#prefix}.out` : this.orphans;
   }
 
   #exchangesUpTo(top: number): Part {

@@ -9,6 +9,7 @@ import { checkBoolean, checkInteger, checkObject, checkShortString, invalid } fr
 import { checkOptions } from "../errors/option-names.js";
 import { show } from "../errors/thrown.js";
 import type { MessageKind } from "../pipeline/middleware.js";
+import { ourHeaders } from "../settle/bookkeeping.js";
 import type { Part } from "./declarer.js";
 import { bindingsOf, checkDeclarable, type Source } from "./patterns.js";
 
@@ -32,6 +33,8 @@ export class QueuePlan {
   readonly deadPart: Part;
   /** Whether one of its handlers has an `orderBy`. */
   keepsOrder = false;
+  /** Whether one of its handlers takes one message at a time. */
+  isSerial = false;
   #choices: Choices = new Map();
   #exchanges: Part = [];
   #bindings: Part = [];
@@ -68,6 +71,29 @@ export class QueuePlan {
   get takesDelayed(): boolean {
     const { "x-overflow": overflow, "x-queue-type": type } = this.#arguments;
     return !this.isEphemeral && !String(overflow).startsWith("reject-publish") && type !== "stream";
+  }
+
+  /** Whether it may be a quorum queue. One that someone else declares has whatever arguments they gave it. */
+  get mayBeQuorum(): boolean {
+    return (this.#arguments["x-queue-type"] ?? "quorum") === "quorum" && !this.source.external?.exclusive;
+  }
+
+  get isSingleActive(): boolean {
+    return this.#arguments["x-single-active-consumer"] === true;
+  }
+
+  /**
+   * An exchange with the queue's name, which leads to the queue alone. Permissions go by name, so a user who may declare
+   * and bind the queue can write to it this way. Other programs have uses of their own for such an exchange.
+   */
+  get ownExchange(): Part | undefined {
+    const { name } = this;
+    if (this.source.external) return undefined;
+    const match = { "x-match": "all", [ourHeaders.toQueue]: name };
+    return [
+      { kind: "exchange", name, type: "headers" },
+      { kind: "binding", source: name, to: "queue", destination: name, key: "", arguments: match },
+    ];
   }
 
   get prefetch(): number | undefined {

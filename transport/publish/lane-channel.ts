@@ -43,6 +43,11 @@ export class LaneChannel {
     return this.#attempt?.session === session ? this.#attempt?.channel : undefined;
   }
 
+  /** Whether it is being opened on this connection. */
+  isOpening(session: Session | undefined): boolean {
+    return session !== undefined && this.#attempt?.session === session && !this.#attempt.channel;
+  }
+
   /** Does nothing if the channel is open or opening on this connection. */
   open(session: Session): void {
     if (this.#attempt?.session === session) return;

@@ -3,6 +3,7 @@ import type { BrokerError, Channel, Confirmation, Delivery, Publication } from "
 import type { HoplineError } from "../errors/errors.js";
 import { toError } from "../errors/thrown.js";
 import type { Session } from "../link/session.js";
+import type { Check, Wait } from "../link/watchdog.js";
 import type { Needs, Part } from "../plan/declarer.js";
 import { Chain } from "../timing/chain.js";
 import { soon } from "../timing/soon.js";
@@ -22,11 +23,15 @@ export interface Calls {
  */
 const maxOnChannel = { messages: 2048, bytes: 16 * 2 ** 20 };
 
+/** A large message gets the time that it takes at this rate, on top of `stallTimeoutMs`. */
+const slowestBytesPerMs = 64;
+
 /**
  * Sends to one destination, in order, and sends again what a lost channel left unconfirmed. Each lane has a channel of
  * its own, because the broker answers one bad message by closing the channel.
  */
-export class Lane implements Carrier {
+export class Lane implements Carrier, Check {
+  readonly role = "publisher";
   /** The destination, as it reads in an error. */
   readonly name: string;
   readonly #runtime: Runtime;
@@ -39,6 +44,9 @@ export class Lane implements Carrier {
   #suspect: Parcel | undefined;
   #declaringFor: Parcel | undefined;
   #isPumping = false;
+  /** Only the oldest message's confirm is progress: a node that is cut off still confirms what no queue takes. */
+  #oldest: Parcel | undefined;
+  #progress = 0;
 
   constructor(runtime: Runtime, name: string, part: Part, calls?: Calls) {
     this.name = name;
@@ -67,6 +75,31 @@ export class Lane implements Carrier {
     const { blockedBy, error = this.error } = this.#runtime.links.publisher;
     if (blockedBy !== undefined) return ` The broker takes no messages for now: ${blockedBy}.`;
     return error ? ` ${error.message}` : "";
+  }
+
+  get subject(): string {
+    return `Publishing to ${this.name}`;
+  }
+
+  progress(): number {
+    return this.#progress;
+  }
+
+  wait(): Wait | undefined {
+    const { links, settings } = this.#runtime;
+    const { session } = links.publisher;
+    [this.#oldest] = this.#onChannel;
+    if (this.#oldest) {
+      const why = "the broker confirms nothing. Its node may be cut off from its peers, or a queue may have no leader";
+      const patienceMs =
+        settings.stallTimeoutMs + Math.floor(this.#oldest.posting.bytes / slowestBytesPerMs / 1000) * 1000;
+      return { why, patienceMs, suspectsNode: true };
+    }
+    const next = this.#waiting.first;
+    if (next && !next.publication) return { why: "a byte stage or a schema has not finished with the next message" };
+    if (!next && !this.#channel.isOpening(session)) return undefined;
+    const why = "the broker does not declare the destination, or open a channel";
+    return { why, cause: this.error, step: session?.declarer.accepted, suspectsNode: !this.error };
   }
 
   /** Declares the destination and opens the channel ahead of the first message. */
@@ -164,6 +197,8 @@ export class Lane implements Carrier {
   }
 
   #confirm(parcel: Parcel, confirmation: Confirmation): void {
+    if (parcel === this.#oldest || !this.#oldest) this.#progress++;
+    if (parcel === this.#oldest) this.#oldest = undefined;
     this.#onChannel.delete(parcel);
     this.#bytesOnChannel -= parcel.posting.bytes;
     this.#suspect = undefined;
@@ -179,6 +214,7 @@ export class Lane implements Carrier {
     const unconfirmed = [...this.#onChannel];
     const isRefusal = error.scope === "channel";
     this.#onChannel.clear();
+    this.#oldest = undefined;
     this.#bytesOnChannel = 0;
     this.#suspect = undefined;
     this.#isPumping = true;

@@ -9,9 +9,11 @@ import { checkBoolean, optional } from "../errors/input.js";
 import { propertiesFor } from "../external/properties.js";
 import type { EncodedMessage, PublishOutcome } from "../pipeline/middleware.js";
 import { Pipeline } from "../pipeline/pipeline.js";
+import type { DelayTarget } from "../plan/delay-ladder.js";
 import type { Destination } from "../plan/patterns.js";
 import { originHeaders } from "../settle/bookkeeping.js";
 import { andThen } from "../timing/eventually.js";
+import { type DelayRoute, isMissingOrForbidden, sendDelayed } from "./delay.js";
 import type { Lane } from "./lane.js";
 import type { Message } from "./message.js";
 import type { PublisherOptions } from "./options.js";
@@ -111,23 +113,28 @@ export class PublisherOutlet {
   async #postDelayed(letter: Letter, delayMs: number): Promise<PublishOutcome> {
     const { exchange, queue, part, endpoint } = this.#destination;
     const { message, sealed } = letter;
-    const { ladder, ladderLane } = this.#runtime;
-    const descent = ladder.descent(
-      delayMs,
-      queue === undefined ? { kind: "exchange", name: exchange } : { kind: "queue", name: queue },
-    );
-    const publication = andThen(sealed, (encoded) => {
-      const headers: Headers = {
-        ...encoded.headers,
-        ...originHeaders({ exchange, routingKey: (endpoint.external && queue) || encoded.routingKey }),
-        ...descent.headers,
+    const target: DelayTarget =
+      queue === undefined ? { kind: "exchange", name: exchange } : { kind: "queue", name: queue };
+    const post = ({ lane, hasFallback, ...descent }: DelayRoute): Promise<PublishOutcome> => {
+      const publication = andThen(sealed, (encoded) => {
+        const headers: Headers = {
+          ...encoded.headers,
+          ...originHeaders({ exchange, routingKey: (endpoint.external && queue) || encoded.routingKey }),
+          ...descent.headers,
+        };
+        const delayed = publicationOf({ ...encoded, headers }, message, descent.exchange, true);
+        return endpoint.external ? this.#external(delayed) : delayed;
+      });
+      const needs = { ...descent.needs, parts: [part, ...descent.needs.parts] };
+      const report: Letter["report"] = (error, wasSent) => {
+        if (!(hasFallback && isMissingOrForbidden(error))) letter.report(error, wasSent);
       };
-      const delayed = publicationOf({ ...encoded, headers }, message, descent.exchange, true);
-      return endpoint.external ? this.#external(delayed) : delayed;
-    });
-    const needs = { ...descent.needs, parts: [part, ...descent.needs.parts] };
+      // Whether the fallback is needed shows only in the broker's answer.
+      const skipsConfirm = !this.#confirms && !hasFallback;
+      return postLetter(lane, { ...letter, report }, { publication, needs, skipsConfirm });
+    };
     try {
-      return await postLetter(ladderLane, letter, { publication, needs, skipsConfirm: !this.#confirms });
+      return await sendDelayed(this.#runtime, { delayMs, target, priority: message.priority }, post);
     } catch (cause) {
       if (queue === undefined || (cause as HoplineError).code !== "TOPOLOGY_MISSING") throw cause;
       const why = `${quote(message.routingKey)} has no way to queue ${quote(queue)}. ${(cause as Error).message}`;

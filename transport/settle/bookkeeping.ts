@@ -11,6 +11,12 @@ export const ourHeaders = {
   reason: "hopline-reason",
   error: "hopline-error",
   parkedAt: "hopline-parked-at",
+  /** A parked message's priority, which must not change its place in the dead queue. */
+  priority: "hopline-priority",
+  /** The run through a dead queue that has put this copy at its end. */
+  readBy: "hopline-read-by",
+  /** How often it has outlasted the consumer timeout. */
+  timeouts: "hopline-timeouts",
   toQueue: "hopline-to-queue",
   toExchange: "hopline-to-exchange",
   /** When the caller of a request stops waiting, in milliseconds since 1970. */
@@ -57,6 +63,29 @@ export function originHeaders({ exchange, routingKey }: Origin): Headers {
 export function countIn(headers: Headers, name: string): number {
   const count = headers[name];
   return typeof count === "number" && Number.isSafeInteger(count) && count > 0 ? count : 0;
+}
+
+/** How often a quorum queue has had to take a message back. */
+export interface Returns {
+  /** The times that count towards the delivery limit. */
+  readonly counted: number;
+  /** The others: on RabbitMQ 4.3, requeues and consumer timeouts. */
+  readonly free: number;
+}
+
+const neverReturned: Returns = { counted: 0, free: 0 };
+
+export function returnsOf({ redelivered, properties: { headers } }: Delivery): Returns {
+  // On a first delivery, the headers can only be ones that some publisher has copied.
+  if (!redelivered) return neverReturned;
+  const counted = countIn(headers, "x-delivery-count");
+  return { counted, free: Math.max(0, countIn(headers, "x-acquired-count") - counted) };
+}
+
+/** The priority with which a message was published. */
+export function priorityOf({ properties: { priority, headers } }: Delivery): number | undefined {
+  const parked = headers[ourHeaders.priority];
+  return priority ?? (typeof parked === "number" && parked === (parked & 0xff) ? parked : undefined);
 }
 
 /** A parked message that was moved back, by whatever tool, begins anew. */

@@ -8,12 +8,10 @@ import { HoplineError } from "../errors/errors.js";
 import { toError, truncate } from "../errors/thrown.js";
 import type { Needs } from "../plan/declarer.js";
 import { deadQueueName, type QueuePlan } from "../plan/queue-plan.js";
+import { sendDelayed } from "../publish/delay.js";
 import type { Lane } from "../publish/lane.js";
-import { type Origin, originHeaders, ourHeaders } from "./bookkeeping.js";
-import { bareCopyOf, copyOf, fits } from "./copy.js";
-
-/** Failures that say nothing about the dead-letter exchange itself. */
-const outageCodes: readonly string[] = ["NOT_SENT", "OUTCOME_UNKNOWN", "CLOSED"];
+import { countIn, type Origin, originHeaders, ourHeaders, priorityOf } from "./bookkeeping.js";
+import { bareCopyOf, copyOf, fits, priorityHeader } from "./copy.js";
 
 /** Publishes the copies of one queue's failed messages. Each method resolves on the broker's confirm. */
 export class Forwarder {
@@ -27,11 +25,54 @@ export class Forwarder {
 
   /** The message comes back to this queue alone. Resolves to `false` if our headers do not fit beside its own. */
   delay(job: Job, afterMs: number): Promise<boolean> {
-    const { ladder, ladderLane } = this.#runtime;
-    const { exchange, headers, needs } = ladder.descent(afterMs, { kind: "queue", name: this.#queue.name });
-    for (const part of needs.parts) this.#queue.joined.add(part);
-    const to = { exchange, routingKey: job.origin.routingKey };
-    return fits(this.#send(ladderLane, job, copyOf(job.delivery, to, { ...progressOf(job), ...headers }), needs));
+    const { delivery, origin } = job;
+    const target = { kind: "queue", name: this.#queue.name } as const;
+    const delay = { delayMs: afterMs, target, priority: priorityOf(delivery) };
+    return sendDelayed(this.#runtime, delay, ({ lane, exchange, headers, needs }) => {
+      for (const part of needs.parts) this.#queue.joined.add(part);
+      const copy = copyOf(delivery, { exchange, routingKey: origin.routingKey }, { ...progressOf(job), ...headers });
+      return fits(this.#send(lane, job, copy, needs));
+    });
+  }
+
+  /**
+   * Puts a copy at the end of the message's own queue, where the broker counts its returns from zero. It takes the
+   * first way that the user has the permissions for, and tells whether there was one. Never rejects.
+   */
+  async renew(job: Job): Promise<boolean> {
+    const runtime = this.#runtime;
+    const { name, ownExchange } = this.#queue;
+    const { delivery, origin, attempt, history } = job;
+    const { exchange, headers, needs } = runtime.ladder.descent(0, { kind: "queue", name });
+    const timeouts = Math.max(history.timeouts, countIn(delivery.properties.headers, ourHeaders.timeouts));
+    const bookkeeping = {
+      ...originHeaders(origin),
+      ...headers,
+      ...(attempt > 1 && { [ourHeaders.attempt]: attempt - 1 }),
+      ...(timeouts > 0 && { [ourHeaders.timeouts]: timeouts }),
+    };
+    const ways: [to: Origin, needs?: Needs][] = [
+      [{ exchange, routingKey: origin.routingKey }, needs],
+      [{ exchange: "", routingKey: name }],
+    ];
+    if (ownExchange && runtime.settings.declare) {
+      ways.push([
+        { exchange: name, routingKey: origin.routingKey },
+        { parts: [ownExchange], since: performance.now() },
+      ]);
+    }
+    // On a lane of their own, since a way that is forbidden closes the channel.
+    const lane = runtime.lane(`the end of queue ${quote(name)}`);
+    for (const [to, needed] of ways) {
+      try {
+        await this.#send(lane, job, copyOf(delivery, to, bookkeeping), needed);
+        return true;
+      } catch (thrown) {
+        runtime.settings.logger.debug(`hopline: ${toError(thrown).message}`);
+        if (isOutage(thrown)) break;
+      }
+    }
+    return false;
   }
 
   /** Tells whether the message is now kept somewhere. An ephemeral queue has no dead queue. */
@@ -47,11 +88,10 @@ export class Forwarder {
 
     const { name, deadPart, joined } = this.#queue;
     const lane = this.#runtime.lane(`queue ${quote(deadQueueName(name))}`);
+    const to = { exchange: "", routingKey: deadQueueName(name) };
+    const headers = { ...bookkeeping, ...priorityHeader(job.delivery) };
     const sendTo = (since: number): Promise<void> =>
-      this.#sendFitting(lane, job, { exchange: "", routingKey: deadQueueName(name) }, bookkeeping, {
-        parts: [deadPart],
-        since,
-      });
+      this.#sendFitting(lane, job, to, headers, { parts: [deadPart], since });
     joined.add(deadPart);
     try {
       await sendTo(Number.NEGATIVE_INFINITY);
@@ -76,7 +116,7 @@ export class Forwarder {
       await this.#sendFitting(lane, job, { exchange, routingKey }, bookkeeping);
       return true;
     } catch (thrown) {
-      if (thrown instanceof HoplineError && outageCodes.includes(thrown.code)) throw thrown;
+      if (isOutage(thrown)) throw thrown;
       this.#runtime.settings.logger.warn(`hopline: passing over the dead-letter exchange. ${toError(thrown).message}`);
       return false;
     }
@@ -96,6 +136,11 @@ export class Forwarder {
     const { routingKey } = job.origin;
     return lane.send({ routingKey, publication, bytes: 0, needs, signal: job.attachment.ended });
   }
+}
+
+/** Whether a failure says nothing about the destination itself. */
+function isOutage(thrown: unknown): boolean {
+  return thrown instanceof HoplineError && ["NOT_SENT", "OUTCOME_UNKNOWN", "CLOSED"].includes(thrown.code);
 }
 
 function progressOf(job: Job): Headers {

@@ -4,7 +4,9 @@ import type { Runtime } from "../connection/runtime.js";
 import type { Job } from "../consume/job.js";
 import type { Reading } from "../consume/reader.js";
 import { tableBytes } from "../driver/table-values.js";
+import type { HoplineError } from "../errors/errors.js";
 import { toError, truncate } from "../errors/thrown.js";
+import { type Check, consumerCheck, type Wait } from "../link/watchdog.js";
 import { tickMs } from "../plan/delay-ladder.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Responder } from "../request/responder.js";
@@ -25,11 +27,14 @@ const forwardingBackoff = { initialMs: 200, maxMs: 10_000 };
 
 /** Carries out the verdict on a failed attempt. A message is acknowledged only after its copy has been confirmed. */
 export class Settler {
+  /** Stalls while a failed message can be neither parked, delayed nor answered. */
+  readonly check: Check;
   readonly #runtime: Runtime;
   readonly #queue: QueuePlan;
   readonly #announce: Announce;
   readonly #responder: Responder | undefined;
   readonly #forwarder: Forwarder;
+  readonly #obstacles = new Map<Job, { readonly verb: string; readonly error: Error }>();
 
   constructor(runtime: Runtime, queue: QueuePlan, announce: Announce, responder: Responder | undefined) {
     this.#runtime = runtime;
@@ -37,6 +42,15 @@ export class Settler {
     this.#announce = announce;
     this.#responder = responder;
     this.#forwarder = new Forwarder(runtime, queue);
+    this.check = consumerCheck(queue.name, { progress: () => 0, wait: () => this.#wait() });
+  }
+
+  /** Replaces a message by a copy at the end of its queue, and tells whether that worked. */
+  async renew(job: Job): Promise<boolean> {
+    // A copy would outlive an ephemeral queue, or lose the deadline of a caller who waits.
+    if (this.#queue.isEphemeral || job.call || !job.isHeld || !(await this.#forwarder.renew(job))) return false;
+    job.ack();
+    return true;
   }
 
   /** Resolves to a wait if the next attempt is to be made in place, with the delivery still held. */
@@ -100,29 +114,52 @@ export class Settler {
     this.#announce(fate, message);
   }
 
-  /** Repeats the action until it works. Resolves to `false` if the broker takes the message back first. */
+  /** Repeats the action until it works. Resolves to `false` if the message goes back to its queue first. */
   async #persist(job: Job, verb: string, action: () => Promise<void>): Promise<boolean> {
     const { ended } = job.attachment;
-    let reported: string | undefined;
-    for (let failures = 0; !ended.aborted; failures++) {
-      try {
-        await action();
-        return true;
-      } catch (thrown) {
-        const { message } = toError(thrown);
-        if (message !== reported && !ended.aborted) {
-          const held = `cannot ${verb} a message of queue ${quote(this.#queue.name)}, so it stays unacknowledged`;
-          this.#runtime.settings.logger.error(`hopline: ${held}. ${message}`);
+    try {
+      for (let failures = 0; !ended.aborted; failures++) {
+        try {
+          await action();
+          return true;
+        } catch (thrown) {
+          if (ended.aborted) break;
+          this.#noteObstacle(job, verb, toError(thrown));
+          // Each restart or consumer timeout would take it nearer to the delivery limit, where the broker deletes it.
+          if (job.history.returns > 0 && (await this.renew(job))) break;
+          await sleep(backoffMs(forwardingBackoff, failures), ended);
         }
-        reported = message;
-        await sleep(backoffMs(forwardingBackoff, failures), ended);
       }
+      return false;
+    } finally {
+      if (this.#obstacles.delete(job)) this.#runtime.watchdog.review(this.check);
     }
-    return false;
+  }
+
+  #noteObstacle(job: Job, verb: string, error: Error): void {
+    if (error.message !== this.#obstacles.get(job)?.error.message) {
+      const held = `cannot ${verb} a message of queue ${quote(this.#queue.name)}, so it stays unacknowledged`;
+      this.#runtime.settings.logger.error(`hopline: ${held}. ${error.message}`);
+    }
+    this.#obstacles.set(job, { verb, error });
+    this.#runtime.watchdog.review(this.check);
+  }
+
+  #wait(): Wait | undefined {
+    const [obstacle] = this.#obstacles.values();
+    if (!obstacle) return undefined;
+    const needsPerson = (obstacle.error as HoplineError).retryable === false;
+    const why = `it cannot ${obstacle.verb} a failed message`;
+    return { why, cause: obstacle.error, patienceMs: needsPerson ? 0 : undefined };
   }
 }
 
+/** A message, as it reads in the log. */
+export function nameMessage(queue: string, key: string, id: string): string {
+  return `${quote(key)}${id && ` (id ${quote(truncate(id, 100))})`} on queue ${quote(queue)}`;
+}
+
 function describe({ queue, id, deliveryInfo, attempts, error }: FailedMessage, fate: string): string {
-  const which = `${quote(deliveryInfo.key)}${id && ` (id ${quote(truncate(id, 100))})`} on queue ${quote(queue)}`;
+  const which = nameMessage(queue, deliveryInfo.key, id);
   return `hopline: ${which} failed attempt ${attempts} and ${fate}: ${printable(truncate(error.message, 1000))}`;
 }

@@ -1,5 +1,6 @@
 import type { Channel as AmqpChannel, ConfirmChannel, Message } from "amqplib";
 import { shortStringBytes } from "../../errors/input.js";
+import { Deadline } from "../../timing/deadline.js";
 import {
   BrokerError,
   type Channel,
@@ -11,31 +12,45 @@ import {
   type QueueCounts,
 } from "../driver.js";
 import { checkReplyNames } from "../reply-names.js";
+import { requeuesForFree } from "../version.js";
 import { channelFailure } from "./failures.js";
 import type { Internals } from "./internals.js";
 import { plainTable, publishPlainly } from "./plain.js";
 import { ReturnMatcher } from "./return-matcher.js";
+
+interface Subscription {
+  readonly queue: string;
+  readonly deliver: (message: Message | null) => void;
+  readonly tag: string;
+}
+
+const lowestPriority = -(2 ** 31);
+/** How long the news of a cancelled consumer may wait for its cause. */
+const inquiryMs = 1000;
 
 /** A driver channel on one of amqplib's. */
 export class AmqplibChannel implements Channel {
   readonly acksAreCostly = true;
   readonly #channel: AmqpChannel;
   readonly #internals: Internals | undefined;
+  readonly #version: string | undefined;
   readonly #onLost: (error: BrokerError) => void;
   readonly #connectionError: () => BrokerError | undefined;
   readonly #returns = new ReturnMatcher();
   #ended: BrokerError | undefined;
-  #consumerTag: string | undefined;
+  #subscription: Subscription | undefined;
   #prefetch = 0;
 
   constructor(
     channel: AmqpChannel,
     internals: Internals | undefined,
+    version: string | undefined,
     onLost: (error: BrokerError) => void,
     connectionError: () => BrokerError | undefined,
   ) {
     this.#channel = channel;
     this.#internals = internals;
+    this.#version = version;
     this.#onLost = onLost;
     this.#connectionError = connectionError;
     channel.on("error", (error) => this.#lose(channelFailure(error)));
@@ -78,11 +93,16 @@ export class AmqplibChannel implements Channel {
     if (publication.mandatory) this.#returns.expect(publication);
   }
 
-  consume(queue: string, prefetch: number | undefined, receive: (delivery: Delivery) => void): Promise<void> {
+  consume(
+    queue: string,
+    prefetch: number | undefined,
+    receive: (delivery: Delivery) => void,
+    priority?: number,
+  ): Promise<void> {
     const deliver = (message: Message | null): void => {
       if (this.#ended) return;
       if (message) receive(this.#toDelivery(message));
-      else this.#cancelledByBroker();
+      else void this.#cancelledByBroker();
     };
     return this.#call(async (channel) => {
       if (prefetch !== undefined) {
@@ -90,13 +110,24 @@ export class AmqplibChannel implements Channel {
         await channel.prefetch(prefetch);
       }
       this.#internals?.takeDeliveries(channel, deliver, (delivery) => this.#ended || receive(delivery));
-      this.#consumerTag = (await channel.consume(queue, deliver, { noAck: prefetch === undefined })).consumerTag;
+      const { consumerTag } = await channel.consume(queue, deliver, { noAck: prefetch === undefined, priority });
+      this.#subscription = { queue, deliver, tag: consumerTag };
+    });
+  }
+
+  /** The broker answers a new consumer before the queue has it, but reads nothing more on the channel until then. */
+  async pingQueue(): Promise<void> {
+    if (!this.#subscription) return this.roundTrip();
+    const { queue, deliver } = this.#subscription;
+    await this.#call(async (channel) => {
+      const { consumerTag } = await channel.consume(queue, deliver, { priority: lowestPriority });
+      await channel.cancel(consumerTag);
     });
   }
 
   async cancel(): Promise<void> {
-    const tag = this.#consumerTag;
-    this.#consumerTag = undefined;
+    const tag = this.#subscription?.tag;
+    this.#subscription = undefined;
     if (tag !== undefined) await this.#call((channel) => channel.cancel(tag));
   }
 
@@ -112,6 +143,15 @@ export class AmqplibChannel implements Channel {
       else this.#channel.ack({ fields: { deliveryTag: tag } } as Message, multiple);
     } catch {
       // amqplib is closing the channel over a fault, and says so only once the broker has answered.
+    }
+  }
+
+  requeueAll(): void {
+    if (this.#ended || this.#connectionError()) return;
+    try {
+      this.#channel.nackAll(true);
+    } catch {
+      // As for an ack.
     }
   }
 
@@ -134,11 +174,26 @@ export class AmqplibChannel implements Channel {
     }
   }
 
-  #cancelledByBroker(): void {
-    const why =
-      "the broker cancelled the consumer: its queue was deleted or failed, or a delivery outlasted its timeout";
-    this.#lose(new BrokerError("channel", why));
+  /** RabbitMQ 4.3 cancels a consumer over its timeout too, and gives no reason. Then the queue has the message again. */
+  async #cancelledByBroker(): Promise<void> {
+    const subscription = this.#subscription;
+    const cancelled = "the broker cancelled the consumer";
+    let error = new BrokerError("channel", `${cancelled}: its queue was deleted or failed`);
+    this.#ended = error;
+    const inquire = async ({ queue, tag }: Subscription): Promise<void> => {
+      await this.#channel.cancel(tag);
+      // It took only the overdue deliveries. Closing the channel would count as a failure of all the others.
+      this.#channel.nackAll(true);
+      // A queue that is being deleted is still known for a moment, and reports nothing.
+      const { messageCount, consumerCount } = await this.#channel.checkQueue(queue);
+      if (messageCount + consumerCount === 0) return;
+      error = new BrokerError("channel", `${cancelled}: a delivery acknowledgement timed out`);
+    };
+    if (subscription && requeuesForFree(this.#version)) {
+      await new Deadline(inquiryMs).meets(inquire(subscription).catch(() => {}));
+    }
     void this.#closeQuietly();
+    queueMicrotask(() => this.#onLost(error));
   }
 
   #lose(error: BrokerError): void {

@@ -85,7 +85,7 @@ class AmqplibConnection implements BrokerConnection {
       const channel = await (options.confirms ? this.#model.createConfirmChannel() : this.#model.createChannel());
       if (this.#ended) throw this.#ended;
       const internals = this.#internals?.knows(channel) ? this.#internals : undefined;
-      return new AmqplibChannel(channel, internals, options.onLost, () => this.#ended);
+      return new AmqplibChannel(channel, internals, this.version, options.onLost, () => this.#ended);
     } catch (error) {
       throw this.#ended ?? connectionFailure(error as Error);
     }

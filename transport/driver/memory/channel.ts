@@ -22,7 +22,6 @@ export interface ChannelHost {
   readonly channels: Set<MemoryChannel>;
   /** Calls the client later, in the order of the calls. */
   tell(callback: () => void): void;
-  lose(error: BrokerError): void;
 }
 
 /** A delivery that awaits its acknowledgement. */
@@ -88,7 +87,7 @@ export class MemoryChannel implements Channel {
       const queue = this.#queue(name);
       const credit = { left: prefetch || Number.POSITIVE_INFINITY };
       const deliver = (entry: Entry): void => {
-        const delivery = this.#deliveryOf(entry.message, queue.spec.rules.isQuorum && entry.returns > 0, entry.returns);
+        const delivery = this.#deliveryOf(entry.message, queue, entry);
         if (prefetch === undefined) queue.settle(entry);
         else this.#loans.set(delivery.tag, { queue, entry, credit });
         credit.left--;
@@ -100,6 +99,10 @@ export class MemoryChannel implements Channel {
     });
   }
 
+  pingQueue(): Promise<void> {
+    return this.roundTrip();
+  }
+
   cancel(): Promise<void> {
     return this.#call(() => this.unsubscribe()?.flow());
   }
@@ -108,7 +111,7 @@ export class MemoryChannel implements Channel {
     return this.#call(() => {
       const queue = this.#queue(name);
       const entry = queue.take();
-      const delivery = entry && this.#deliveryOf(entry.message, queue.spec.rules.isQuorum, entry.returns);
+      const delivery = entry && this.#deliveryOf(entry.message, queue, entry);
       if (entry) this.#loans.set(this.#tag, { queue, entry });
       queue.renew();
       queue.flow();
@@ -117,17 +120,12 @@ export class MemoryChannel implements Channel {
   }
 
   ack(tag: number, multiple: boolean): void {
-    this.#attempt(() => {
-      if (!this.#loans.has(tag)) throw refusal("preconditionFailed", `unknown delivery tag ${tag}`);
-      for (const each of multiple ? this.#loans.keys() : [tag]) {
-        if (each > tag) break;
-        const { queue, entry, credit } = this.#loans.get(each) as Loan;
-        this.#loans.delete(each);
-        queue.settle(entry);
-        if (credit) credit.left++;
-      }
-      this.#subscription?.queue.flow();
-    });
+    this.#endLoans(tag, multiple, ({ queue, entry }) => queue.settle(entry));
+  }
+
+  requeueAll(): void {
+    if (this.#loans.size > 0)
+      this.#endLoans(Math.max(...this.#loans.keys()), true, ({ queue, entry }) => queue.giveBack(entry, false));
   }
 
   roundTrip(): Promise<void> {
@@ -156,12 +154,28 @@ export class MemoryChannel implements Channel {
     return queue;
   }
 
+  #endLoans(tag: number, multiple: boolean, end: (loan: Loan) => void): void {
+    this.#attempt(() => {
+      if (!this.#loans.has(tag)) throw refusal("preconditionFailed", `unknown delivery tag ${tag}`);
+      const queues = new Set<Queue>();
+      for (const each of multiple ? this.#loans.keys() : [tag]) {
+        if (each > tag) break;
+        const loan = this.#loans.get(each) as Loan;
+        this.#loans.delete(each);
+        end(loan);
+        if (loan.credit) loan.credit.left++;
+        queues.add(loan.queue);
+      }
+      for (const queue of queues) queue.flow();
+    });
+  }
+
   #end(error: BrokerError): void {
     this.#ended ??= error;
     this.#host.channels.delete(this);
     const queues = new Set([this.unsubscribe()]);
     for (const { queue, entry } of this.#loans.values()) {
-      queue.giveBack(entry);
+      queue.giveBack(entry, true);
       queues.add(queue);
     }
     this.#loans.clear();
@@ -171,7 +185,7 @@ export class MemoryChannel implements Channel {
   #awaitReplies(prefetch: number | undefined, hand: (reply: Delivery) => void): void {
     if (prefetch !== undefined) throw refusal("preconditionFailed", "reply consumer cannot acknowledge");
     this.#replyAddress = `${directReplyQueue}.${randomUUID()}`;
-    this.#host.broker.repliesTo.set(this.#replyAddress, (reply) => hand(this.#deliveryOf(reply, false, 0)));
+    this.#host.broker.repliesTo.set(this.#replyAddress, (reply) => hand(this.#deliveryOf(reply)));
   }
 
   #withReplyAddress(message: Message): Message {
@@ -180,8 +194,9 @@ export class MemoryChannel implements Channel {
     return { ...message, properties: { ...message.properties, replyTo: this.#replyAddress } };
   }
 
-  #deliveryOf(message: Message, showsCount: boolean, returns: number): Delivery {
-    const content = contentOf(message, showsCount ? { "x-delivery-count": returns } : undefined);
+  #deliveryOf(message: Message, queue?: Queue, { returns = 0, failures = 0 }: Partial<Entry> = {}): Delivery {
+    const counts = { "x-acquired-count": returns, ...(failures > 0 && { "x-delivery-count": failures }) };
+    const content = contentOf(message, queue?.spec.rules.isQuorum && returns > 0 ? counts : undefined);
     const { exchange, keys } = message;
     return { tag: ++this.#tag, exchange, routingKey: keys[0], redelivered: returns > 0, ...content };
   }
@@ -190,13 +205,13 @@ export class MemoryChannel implements Channel {
     return this.#host.broker.vhost.queue(name, this.#host);
   }
 
-  /** A refusal ends the channel, or the whole connection. */
+  /** A refusal ends the channel. */
   #attempt<T>(operation: () => T): T | undefined {
     try {
       return this.#ended ? undefined : operation();
     } catch (thrown) {
       if (!(thrown instanceof BrokerError)) throw thrown;
-      (thrown.scope === "connection" ? this.#host : this).lose(thrown);
+      this.lose(thrown);
       return undefined;
     }
   }

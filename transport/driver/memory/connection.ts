@@ -20,6 +20,7 @@ export async function dialMemory(options: DialOptions): Promise<BrokerConnection
 }
 
 class MemoryConnection implements BrokerConnection, Client, ChannelHost {
+  readonly version = "4.3";
   readonly broker: Broker;
   readonly clock: Clock;
   readonly channels = new Set<MemoryChannel>();

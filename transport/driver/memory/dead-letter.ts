@@ -15,7 +15,7 @@ export interface Death {
 /** The message as it goes to a dead-letter exchange: without its TTL, and with this death in its history. */
 export function deadLetterOf(message: Message, { queue, reason, exchange, routingKey }: Death): Message {
   const { expiration, ...properties } = message.properties;
-  const history = historyOf(message);
+  const history = message.deaths ?? [];
   const earlier = history.find((death) => death.queue === queue && death.reason === reason);
   const latest = earlier
     ? { ...earlier, count: Number(earlier.count ?? 1) + 1 }
@@ -28,29 +28,26 @@ export function deadLetterOf(message: Message, { queue, reason, exchange, routin
         "routing-keys": [message.keys[0], ...keysIn("CC", properties.headers.CC)],
         ...(expiration !== undefined && { "original-expiration": expiration }),
       };
+  const deaths = [latest, ...history.filter((death) => death !== earlier)];
   const headers: Headers = {
     ...properties.headers,
-    "x-death": [latest, ...history.filter((death) => death !== earlier)],
+    "x-death": deaths,
+    "x-last-death-exchange": message.exchange,
+    "x-last-death-queue": queue,
+    "x-last-death-reason": reason,
     ...(history.length === 0 && {
       "x-first-death-exchange": message.exchange,
       "x-first-death-queue": queue,
       "x-first-death-reason": reason,
     }),
   };
-  if (routingKey !== undefined) delete headers.CC;
   const keys: Message["keys"] = routingKey === undefined ? message.keys : [routingKey];
-  return { exchange, keys, properties: { ...properties, headers }, body: message.body };
+  return { exchange, keys, properties: { ...properties, headers }, body: message.body, deaths };
 }
 
 /** Whether the dead letter has died in this queue before, with no consumer's rejection since: it would go round. */
 export function wouldCycle(letter: Message, queue: string): boolean {
-  const history = historyOf(letter);
+  const history = letter.deaths ?? [];
   const loop = history.slice(0, history.findIndex((death) => death.queue === queue) + 1);
   return loop.length > 0 && loop.every((death) => death.reason !== "rejected");
-}
-
-/** Newest first. A publisher can have put anything in the header. */
-function historyOf({ properties }: Message): Headers[] {
-  const deaths = properties.headers["x-death"];
-  return Array.isArray(deaths) ? deaths.filter((death) => typeof death === "object" && death !== null) : [];
 }

@@ -45,6 +45,11 @@ export class Exchange {
       const expected = "expected all, any, all-with-x, or any-with-x";
       throw refusal("preconditionFailed", `Invalid x-match field value <<"${mode}">>; ${expected}`);
     }
+    const hashes = binding.key.split(".").filter((word) => word === "#").length;
+    if (this.type === "topic" && hashes > 2) {
+      const excess = `uses ${hashes} '#' wildcards, at most 2 are allowed`;
+      throw refusal("preconditionFailed", `Topic binding key '${binding.key}' ${excess}`);
+    }
     const isSame = ({ destination, key, arguments: given }: Binding): boolean =>
       destination === binding.destination && key === binding.key && isDeepStrictEqual(given, binding.arguments);
     if (!this.#bindings.some(isSame)) this.#bindings.push(binding);

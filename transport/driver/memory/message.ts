@@ -11,6 +11,8 @@ export interface Message {
   readonly keys: readonly [string, ...string[]];
   readonly properties: Properties;
   readonly body: Uint8Array;
+  /** How it was dead-lettered, newest first. An `x-death` that a publisher sends is no part of this. */
+  readonly deaths?: readonly Headers[];
 }
 
 export const longestTtlMs = 315_360_000_000;

@@ -10,6 +10,7 @@ export interface QueueRules {
   readonly ttlMs: number;
   readonly maxLength: number;
   readonly maxBytes: number;
+  readonly defaultPriority: number;
   readonly maxPriority: number;
   readonly deliveryLimit: number;
   readonly overflow: "drop-head" | "reject-publish" | "reject-publish-dlx";
@@ -75,6 +76,7 @@ export function readRules(resource: string, given: Headers, isExclusive: boolean
   if (isQuorum && isExclusive) throw refuse(`invalid property 'exclusive-owner' for ${resource}`);
 
   const limit = (name: string): number => (typeof given[name] === "number" ? given[name] : Number.POSITIVE_INFINITY);
+  const deliveryLimit = Number(given["x-delivery-limit"] ?? 20);
   const overflow = (given["x-overflow"] ?? "drop-head") as QueueRules["overflow"];
   return {
     isQuorum,
@@ -83,9 +85,9 @@ export function readRules(resource: string, given: Headers, isExclusive: boolean
     ttlMs: limit("x-message-ttl"),
     maxLength: limit("x-max-length"),
     maxBytes: limit("x-max-length-bytes"),
-    maxPriority: (given["x-max-priority"] as number | undefined) ?? 0,
-    // As on RabbitMQ 4. On RabbitMQ 3, a negative one is never declared.
-    deliveryLimit: limit("x-delivery-limit") < 0 ? Number.POSITIVE_INFINITY : limit("x-delivery-limit"),
+    defaultPriority: isQuorum ? 4 : 0,
+    maxPriority: isQuorum ? 31 : ((given["x-max-priority"] as number | undefined) ?? 0),
+    deliveryLimit: isQuorum && deliveryLimit >= 0 ? deliveryLimit : Number.POSITIVE_INFINITY,
     overflow: isQuorum && overflow === "reject-publish-dlx" ? "drop-head" : overflow,
     deadLetterExchange: given["x-dead-letter-exchange"] as string | undefined,
     deadLetterKey: given["x-dead-letter-routing-key"] as string | undefined,

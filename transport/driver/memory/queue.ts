@@ -8,10 +8,13 @@ import { SortedList } from "./sorted-list.js";
 /** One message in one queue, whether it is ready or with a consumer. */
 export interface Entry {
   readonly message: Message;
-  readonly order: number;
-  readonly priority: number;
+  /** With `priority`, its place among the ready messages. */
+  order: number;
+  priority: number;
   /** How often it has been delivered and taken back. */
   returns: number;
+  /** How often its channel ended while it was unacknowledged. Only these count towards the delivery limit. */
+  failures: number;
   isExpired: boolean;
   cancelAlarm?: () => void;
 }
@@ -40,6 +43,8 @@ export interface QueueSpec {
 
 /** How long RabbitMQ waits before it sends a stranded dead letter again. */
 const deadLetterRetryMs = 180_000;
+/** Above any that a message can have. */
+const returnedPriority = 256;
 
 /** Keeps messages in order, and hands them to its consumers as those have room. */
 export class Queue {
@@ -72,10 +77,10 @@ export class Queue {
 
   /** Tells whether the queue took the message. */
   enqueue(message: Message): boolean {
-    const { overflow, maxPriority, ttlMs } = this.spec.rules;
-    const { priority = 0, expiration = Number.POSITIVE_INFINITY } = message.properties;
-    const order = this.#order++;
-    const entry: Entry = { message, order, priority: Math.min(priority, maxPriority), returns: 0, isExpired: false };
+    const { overflow, defaultPriority, maxPriority, ttlMs } = this.spec.rules;
+    const { priority = defaultPriority, expiration = Number.POSITIVE_INFINITY } = message.properties;
+    const place = { order: this.#order++, priority: Math.min(priority, maxPriority) };
+    const entry: Entry = { message, ...place, returns: 0, failures: 0, isExpired: false };
     if (overflow !== "drop-head" && this.#exceedsLimit(1, message.body.length)) {
       if (overflow === "reject-publish-dlx") this.#bury(entry, "maxlen");
       return false;
@@ -104,10 +109,16 @@ export class Queue {
     this.#live.delete(entry);
   }
 
-  /** Puts an unacknowledged message back in its old place. Call `flow` after the last. */
-  giveBack(entry: Entry): void {
+  /**
+   * Takes an unacknowledged message back: a classic queue to its old place, and a quorum queue to the front, behind what
+   * came back earlier. Call `flow` after the last.
+   */
+  giveBack(entry: Entry, hasFailed: boolean): void {
     if (!this.#live.has(entry)) return;
-    if (++entry.returns > this.spec.rules.deliveryLimit) this.#bury(entry, "delivery_limit");
+    entry.returns++;
+    if (hasFailed) entry.failures++;
+    if (this.spec.rules.isQuorum) Object.assign(entry, { order: this.#order++, priority: returnedPriority });
+    if (entry.failures > this.spec.rules.deliveryLimit) this.#bury(entry, "delivery_limit");
     else this.#makeReady(entry);
   }
 
@@ -165,6 +176,14 @@ export class Queue {
 
   #age(entry: Entry): void {
     entry.isExpired = true;
+    // A quorum queue looks at the head of each priority.
+    if (this.spec.rules.isQuorum && this.#ready.first?.priority !== entry.priority) {
+      for (const each of this.#ready.toArray().filter(({ priority }) => priority === entry.priority)) {
+        if (!each.isExpired) break;
+        this.#makeUnready(each);
+        this.#bury(each, "expired");
+      }
+    }
     this.flow();
   }
 

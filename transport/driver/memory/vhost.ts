@@ -1,5 +1,5 @@
 import type { Clock } from "../../timing/clock.js";
-import { BrokerError, type Confirmation, type Declaration } from "../driver.js";
+import type { BrokerError, Confirmation, Declaration } from "../driver.js";
 import { wouldCycle } from "./dead-letter.js";
 import { Exchange, isExchangeType } from "./exchange.js";
 import { copyTable, type Message } from "./message.js";
@@ -74,7 +74,7 @@ export class Vhost implements QueueHost {
   }
 
   #declareExchange({ name, type, arguments: given = {} }: Declared<"exchange">): void {
-    if (!isExchangeType(type)) throw new BrokerError("connection", `COMMAND_INVALID - unknown exchange type '${type}'`);
+    if (!isExchangeType(type)) throw refusal("preconditionFailed", `unknown exchange type '${type}'`);
     checkNotDefault(name);
     const resource = resourceName("exchange", name, this.#name);
     const alternate = given["alternate-exchange"];

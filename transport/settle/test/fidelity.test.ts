@@ -72,18 +72,20 @@ async function roundTrip(messages, { url = (plain) => plain, options = {} } = {}
 describe("retrying, parking and redriving", () => {
   it("keep every kind of header and every property byte for byte, under an empty key", async () => {
     const type = short(hex("application/octet-stream")) + short(hex("binary"));
-    // The priority, a correlation id that is not UTF-8, replyTo, the message id, the time, the type and the app id.
-    const rest = `07${short("ff00fe")}${short(hex("back"))}${short(hex("id"))}7fffffffffffffff${short(hex("é"))}0161`;
+    // A correlation id that is not UTF-8, replyTo, the message id, the time, the type and the app id.
+    const rest = `${short("ff00fe")}${short(hex("back"))}${short(hex("id"))}7fffffffffffffff${short(hex("é"))}0161`;
     const body = Buffer.from(upTo(200_000)).toString("hex");
-    const message = { key: "", body, properties: `fee8${type}${long(everyField.join(""))}02${rest}` };
-    const { dead, runs } = await roundTrip([message]);
+    const message = { key: "", body, properties: `fee8${type}${long(everyField.join(""))}0207${rest}` };
+    const { dead, runs, listed } = await roundTrip([message]);
 
     expect(runs.map(({ attempt, event }) => [attempt, event.deliveryInfo.key])).toEqual(
       [1, 2, 1, 2].map((attempt) => [attempt, ""]),
     );
     expect(dead).toHaveLength(1);
     expect(everyField.filter((field) => !holds(dead[0].properties, field))).toEqual([]);
-    expect(dead[0].properties).toMatch(new RegExp(`^fee8${type}.*02${rest}$`));
+    // The priority has moved into a header, where it leaves the dead queue's order alone.
+    expect(dead[0].properties).toMatch(new RegExp(`^f6e8${type}.*02${rest}$`));
+    expect(listed[0].headers["hopline-priority"]).toBe(7);
     expect(dead[0].body === body).toBe(true);
   });
 

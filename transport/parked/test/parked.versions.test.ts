@@ -64,8 +64,18 @@ describe("listParked", () => {
     const onProgress = () => {
       purged ??= channel.purgeQueue(`${queue}.dead`);
     };
-    const listed = await numbers({ onProgress });
+    const listed = await numbers({ onProgress, assumeHighLimit: true });
     expect(listed).toEqual(upTo(1010 - (await purged).messageCount));
+  });
+
+  it("lists nothing twice when someone else holds what it counted", async () => {
+    const { numbers, channel, queue } = await stocked(1010);
+    const held = [];
+    await channel.prefetch(10);
+    const onProgress = ({ done }) =>
+      done === 1 && channel.consume(`${queue}.dead`, ({ content }) => held.push(Number(content)));
+    const listed = await numbers({ onProgress });
+    expect(listed).toEqual(upTo(1010).filter((n) => n < 1000 || !held.includes(n)));
   });
 
   it("takes the dead queue's name too, and tells nothing parked from a wrong name", async () => {

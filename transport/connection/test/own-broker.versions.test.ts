@@ -1,8 +1,13 @@
+import { listParked, PermanentError } from "hopline";
 import { type Broker, createVhost, startBroker, type Vhost } from "hopline/tck";
 import { afterAll, beforeAll, describe, test } from "vitest";
 import { Bus, failureOf, latch, unique } from "../../../test/bus.js";
 import { countsOf, loop, never, range } from "../../../test/loop.js";
 import { runProgram } from "../../../test/program.js";
+import { isFrom } from "../../../test/version.js";
+
+// RabbitMQ 4.3 cancels the consumer, and names neither the cause nor the time.
+const timedOut = isFrom("4.3") ? /a delivery acknowledgement timed out/ : /timed out.*1000 ms/;
 
 let broker: Broker;
 let vhost: Vhost;
@@ -30,7 +35,7 @@ describe.concurrent("on a broker with tight limits", () => {
     await publisher.publish("Job", "next");
     await expect.poll(() => received).toContain("next");
 
-    expect(reasons).toMatchObject([{ code: "DELIVERY_LOST", message: expect.stringMatching(/timed out.*1000 ms/) }]);
+    expect(reasons).toMatchObject([{ code: "DELIVERY_LOST", message: expect.stringMatching(timedOut) }]);
     expect(heard.detached[0]).toEqual({ queue, error: reasons[0] });
     expect(bus.logs).toContain(`warn: hopline: ${reasons[0].message}`);
     expect(bus.logs.join()).not.toMatch(/delivery tag/);
@@ -42,6 +47,81 @@ describe.concurrent("on a broker with tight limits", () => {
     await publisher.publish("Job", "endless");
     await expect.poll(() => heard.parked[0]?.reason, { timeout: 55_000 }).toBe("redelivered-too-often");
     expect(received).toHaveLength(10);
+  });
+
+  it.for([
+    ["gives up when it is told", (signal) => new Promise((_, reject) => signal.addEventListener("abort", reject)), {}],
+    ["ignores its signal", () => new Promise(() => {}), {}],
+    ["ignores its signal under orderBy", () => new Promise(() => {}), { orderBy: () => "key" }],
+  ])(
+    "a lone handler that %s has its message named and parked, and no other",
+    async ([, hang, options], { bus, expect }) => {
+      const done = new Set();
+      const { service, publisher, heard, queue } = loop(bus, {
+        consumer: { concurrency: 1, ...options },
+        handler: ({ payload }, { signal }) => (payload === "stuck" ? hang(signal) : done.add(payload)),
+      });
+      await service.start();
+      const [{ id }] = await Promise.all(
+        ["stuck", ...range(5)].map((payload) => publisher.send({ routingKey: "Job", payload })),
+      );
+      await expect.poll(() => done.size, { timeout: 50_000 }).toBe(5);
+      // Only an order makes them wait for its last run.
+      if (!options.orderBy) expect(heard.parked).toEqual([]);
+      await expect.poll(() => heard.parked, { timeout: 50_000 }).toHaveLength(1);
+      expect(await listParked({ url: bus.url, queue })).toMatchObject([{ id, reason: "redelivered-too-often" }]);
+      const named = bus.logs.filter((line) => line.includes("outlasted the broker's consumer timeout"));
+      expect(new Set(named.map((line) => /"Job" \(id "(.*?)"\)/.exec(line)[1]))).toEqual(new Set([id]));
+    },
+  );
+
+  it("a handler that hangs since before a reconnect holds up its key only until then", async ({ bus, expect }) => {
+    const proxy = await bus.proxy();
+    const handler = () => received.length === 1 && new Promise(() => proxy.cut());
+    const { service, publisher, received } = loop(bus, { url: proxy.url, handler, consumer: { orderBy: () => "key" } });
+    await service.start();
+    await publisher.publish("Job", "hangs once");
+    await publisher.publish("Job", "next");
+    await expect.poll(() => received).toContain("next");
+    expect(bus.logs.join()).toContain("ignores its signal, and holds up no other message");
+  });
+
+  it("a queue that is deleted under a handler is not taken for a timeout", async ({ bus, expect }) => {
+    const options = { queue: { arguments: { "x-consumer-timeout": 600_000 } } };
+    const channel = await bus.raw();
+    const handler = () => channel.deleteQueue(queue).then(() => new Promise(() => {}));
+    const { service, publisher, queue, heard } = loop(bus, { handler, consumer: options });
+    await service.start();
+    await publisher.publish("Job", 1);
+    await expect.poll(() => heard.detached[0]?.error.message).toContain("its queue was deleted");
+    expect(bus.logs.join()).not.toMatch(/outlasted|timed out/);
+  });
+
+  it("an ordered queue that stands behind such a message is reported as stalled", async ({ bus, expect }) => {
+    const mended = latch();
+    const options = { stallTimeoutMs: 300, consumer: { orderBy: () => "key" }, handler: () => mended.opened };
+    const { service, publisher, heard } = loop(bus, options);
+    await service.start();
+    await publisher.publish("Job", "slow");
+    const stalls = () => heard.stalled.map(({ error }) => error.message).join();
+    await expect.poll(stalls).toContain("no handler has finished since a message outlasted the consumer timeout");
+    mended.open();
+    await expect.poll(() => service.health().ready).toBe(true);
+  });
+
+  it("a message that cannot be parked outlasts more consumer timeouts than its limit", async ({ bus, expect }) => {
+    const queue = unique("jobs");
+    const only = `^${queue}$`;
+    const service = bus.service("worker", { url: await bus.urlWith({ configure: only, write: only, read: only }) });
+    let timeouts = 0;
+    const options = { queue: { arguments: { "x-delivery-limit": 4 } } };
+    const refuse = () => Promise.reject(new PermanentError("no"));
+    service.addQueueConsumer(queue, "#", refuse, options).on("detached", () => timeouts++);
+    await service.start();
+    (await bus.raw()).sendToQueue(queue, Buffer.from("1"));
+    await expect.poll(() => timeouts, { timeout: 50_000 }).toBeGreaterThan(6);
+    await service.close({ timeoutMs: 100 });
+    await expect.poll(async () => (await countsOf(bus, queue)).messages).toBeGreaterThanOrEqual(1);
   });
 
   it("a body over the broker's limit fails alone, among many to the same exchange", async ({ bus, expect }) => {
@@ -70,7 +150,7 @@ it("the consumer timeout is named even if the process was too busy to answer the
   });
   await service.start();
   await publisher.publish("Job", "busy");
-  expect((await lost.opened).message).toMatch(/timed out.*1000 ms/);
+  expect((await lost.opened).message).toMatch(timedOut);
   await expect.poll(() => received.length).toBeGreaterThan(1);
 });
 

@@ -1,6 +1,7 @@
 import { brokerFromEnv, createVhost, type Vhost } from "hopline/tck";
 import { afterAll, beforeAll, describe, it } from "vitest";
 import { failureOf, unique } from "../../../../test/bus.js";
+import { isFrom } from "../../../../test/version.js";
 import { type Delivery, directReplyQueue } from "../../driver.js";
 import { connect, textOf } from "./client.js";
 
@@ -14,6 +15,9 @@ const texts = (deliveries: Delivery[]) => deliveries.map(textOf);
 const deadLettersTo = (queue: string) => ({ "x-dead-letter-exchange": "", "x-dead-letter-routing-key": queue });
 
 describe.concurrent.each(["RabbitMQ", "memory"])("a broker: %s", (driver) => {
+  /** The in-process broker behaves as RabbitMQ 4.3. */
+  const since = (release: string) => driver === "memory" || isFrom(release);
+
   async function setUp({ onTestFinished }) {
     const dial = () => connect(driver === "memory" ? "memory://drivers" : vhost.amqpUrl, onTestFinished);
     const { open } = await dial();
@@ -116,7 +120,7 @@ describe.concurrent.each(["RabbitMQ", "memory"])("a broker: %s", (driver) => {
         "x-first-death-queue": q,
         "x-first-death-reason": "expired",
       });
-      test.expect([expiration, headers.CC]).toEqual([undefined, undefined]);
+      test.expect([expiration, headers.CC]).toEqual([undefined, since("3.13") ? [q] : undefined]);
     });
 
     it("expires a message only at the head", async (test) => {
@@ -129,15 +133,17 @@ describe.concurrent.each(["RabbitMQ", "memory"])("a broker: %s", (driver) => {
       await test.expect.poll(() => texts(dead)).toEqual(["slow", "quick"]);
     });
 
-    it.for([{ "x-max-length": 2 }, { "x-max-length-bytes": 5 }])("drops the oldest over %j", async (limit, test) => {
+    it.for([{ "x-max-length": 2 }, { "x-max-length-bytes": 500 }])("drops the oldest over %j", async (limit, test) => {
+      // Long enough that it does not matter whether the broker counts the properties too, as RabbitMQ 4.3 does.
+      const [a, b, c] = [..."abc"].map((letter) => letter.repeat(200));
       const { line, q, other } = await setUp(test);
       await line.queue(other);
       await line.queue(q, typed({ ...limit, ...deadLettersTo(other) }));
       const dead = await line.consume(other);
-      test.expect(await line.fill(q, "aa", "bb", "cc")).toEqual(["confirmed", "confirmed", "confirmed"]);
-      await test.expect.poll(() => texts(dead)).toEqual(["aa"]);
+      test.expect(await line.fill(q, a, b, c)).toEqual(["confirmed", "confirmed", "confirmed"]);
+      await test.expect.poll(() => texts(dead)).toEqual([a]);
       test.expect(dead[0].properties.headers["x-first-death-reason"]).toBe("maxlen");
-      test.expect(texts(await line.drain(q))).toEqual(["bb", "cc"]);
+      test.expect(texts(await line.drain(q))).toEqual([b, c]);
     });
 
     it("refuses messages once it is full, if it is told to", async (test) => {
@@ -166,13 +172,66 @@ describe.concurrent.each(["RabbitMQ", "memory"])("a broker: %s", (driver) => {
     await line.queue(q, { "x-queue-type": "quorum", "x-delivery-limit": 1, ...deadLettersTo(other) });
     const dead = await line.consume(other);
     await line.fill(q, "a");
-    for (const returns of [0, 1]) {
+    for (const returns of [since("3.13") ? undefined : 0, 1]) {
       const { channel } = await open();
       await test.expect.poll(() => line.ready(q)).toBe(1);
       test.expect((await channel.get(q))?.properties.headers["x-delivery-count"]).toBe(returns);
       await channel.close();
     }
     await test.expect.poll(() => dead[0]?.properties.headers["x-first-death-reason"]).toBe("delivery_limit");
+  });
+
+  it("counts a requeue apart from a failure from RabbitMQ 4.3, and has a default limit from 4.0", async (test) => {
+    const { line, open, q } = await setUp(test);
+    await line.queue(q, { "x-queue-type": "quorum" });
+    await line.fill(q, "a");
+    const look = async (requeues: boolean) => {
+      const { channel } = await open();
+      await test.expect.poll(() => line.ready(q)).toBe(1);
+      const { headers } = (await channel.get(q)).properties;
+      if (requeues) channel.requeueAll();
+      await channel.close();
+      return [headers["x-acquired-count"], headers["x-delivery-count"]];
+    };
+    await look(true);
+    await look(false);
+    test.expect(await look(false)).toEqual(since("4.3") ? [2, 1] : [undefined, 2]);
+    for (let counted = since("4.3") ? 2 : 3; counted <= 20; counted++) await look(false);
+    await line.fill(q, "b");
+    const got = await line.consume(q, 5);
+    await test.expect.poll(() => texts(got)).toEqual(since("4.0") ? ["b"] : ["a", "b"]);
+  });
+
+  it("puts what comes back to a quorum queue behind what came back earlier", async (test) => {
+    const { line, open, q } = await setUp(test);
+    await line.queue(q, { "x-queue-type": "quorum" });
+    await line.fill(q, ..."abc");
+    const [first, second] = [await open(), await open()];
+    await first.channel.get(q);
+    await second.channel.get(q);
+    for (const [index, { channel }] of [second, first].entries()) {
+      await channel.close();
+      await test.expect.poll(() => line.ready(q)).toBe(2 + index);
+    }
+    test.expect(texts(await line.drain(q))).toEqual([..."bac"]);
+  });
+
+  it("has 32 priorities on a quorum queue from RabbitMQ 4.3, two from 4.0, and none before", async (test) => {
+    const { line, q } = await setUp(test);
+    await line.queue(q, { "x-queue-type": "quorum" });
+    for (const priority of [0, undefined, 31, 200]) await line.publish("", q, `${priority}`, { priority });
+    const older = since("4.0") ? "31 200 0 undefined" : "0 undefined 31 200";
+    test.expect(texts(await line.drain(q)).join(" ")).toBe(since("4.3") ? "31 200 undefined 0" : older);
+  });
+
+  it("refuses a topic binding with three # from RabbitMQ 4.3", async (test) => {
+    const { line, q } = await setUp(test);
+    await line.queue(q);
+    await line.bind("amq.direct", q, "#.#.#");
+    await line.bind("amq.topic", q, "a#.#.#");
+    const outcome = await line.bind("amq.topic", q, "#.a.#.#").catch(({ message }) => message);
+    const refusal = "PRECONDITION_FAILED - Topic binding key '#.a.#.#' uses 3 '#' wildcards, at most 2 are allowed";
+    test.expect(outcome).toBe(since("4.3") ? refusal : undefined);
   });
 
   it("keeps a dead letter's keys, and does not let it go round", async (test) => {

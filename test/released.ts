@@ -1,0 +1,26 @@
+import { execFileSync } from "node:child_process";
+import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { buildSync } from "esbuild";
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+/** The first release of format version 1. Its services share queues and the delay ladder with today's. */
+const commit = "a061b41";
+
+/** That release of hopline, built from this repository's history. A shallow clone does not have it. */
+export async function importReleased(): Promise<typeof import("hopline")> {
+  // Under node_modules, where it finds its dependencies.
+  const cache = join(root, "node_modules/.cache");
+  mkdirSync(cache, { recursive: true });
+  const folder = mkdtempSync(join(cache, "hopline-released-"));
+  try {
+    const input = execFileSync("git", ["archive", commit, "transport", "spec"], { cwd: root, maxBuffer: 2 ** 26 });
+    execFileSync("tar", ["-x", "-C", folder], { input });
+    const [entry, outfile] = [join(folder, "transport/index.ts"), join(folder, "released.mjs")];
+    buildSync({ entryPoints: [entry], outfile, bundle: true, format: "esm", platform: "node", packages: "external" });
+    return await import(outfile);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}

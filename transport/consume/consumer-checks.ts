@@ -1,0 +1,58 @@
+import { type BrokerError, isConsumerTimeout } from "../driver/driver.js";
+import { type Check, consumerCheck, type IdleTimes, type Wait } from "../link/watchdog.js";
+import type { QueuePlan } from "../plan/queue-plan.js";
+import type { Attacher } from "./attacher.js";
+import type { Attachment } from "./attachment.js";
+
+/** RabbitMQ's default consumer timeout. It has none for classic queues from 4.3. */
+const longestHandlerMs = 30 * 60_000;
+
+/**
+ * Stalls when the broker does not answer a consumer. A node that is cut off from its peers delivers nothing, and looks
+ * like one whose queues are empty. So when a whole connection has been silent, one of its consumers pings its queue.
+ */
+export function brokerCheck(queue: QueuePlan, attacher: Attacher, declared: () => unknown, quietMs: number): Check {
+  let answers = 0;
+  /** It outlasts its channel: another node is no better until it has answered. */
+  let ping: { readonly on: Attachment; readonly deliveries: number } | undefined;
+
+  const send = (on: Attachment): void => {
+    const sent = { on, deliveries: attacher.traffic.deliveries };
+    const answer = (): void => {
+      answers++;
+      if (ping === sent) ping = undefined;
+    };
+    ping = sent;
+    on.pingQueue().then(answer, () => {});
+  };
+  const wait = ({ silentMs }: IdleTimes): Wait | undefined => {
+    const { attachment, traffic, wantsMessages, isInStep } = attacher;
+    if (!wantsMessages || ping?.deliveries !== traffic.deliveries) ping = undefined;
+    if (isInStep) {
+      const why = "the broker does not answer its declaration or its subscription";
+      return { why, step: declared(), suspectsNode: true };
+    }
+    const canPing = wantsMessages && queue.mayBeQuorum && attachment?.subscribedWith !== undefined;
+    if (canPing && (ping ? ping.on !== attachment : silentMs >= quietMs)) send(attachment);
+    const why = "the queue does not answer. Its node may be cut off from its peers, or the queue may have no leader";
+    return ping && { why, step: ping.on, suspectsNode: true };
+  };
+  return consumerCheck(queue.name, { progress: () => attacher.traffic.deliveries + answers, wait });
+}
+
+/** Stalls when a consumer holds messages and settles none. A slow handler is no stall until the broker calls it one. */
+export function handlerCheck(queue: QueuePlan, attacher: Attacher): Check {
+  let loss: BrokerError | undefined;
+  let acksAtTimeout: number | undefined;
+
+  const wait = (): Wait | undefined => {
+    const { attachment, traffic, wantsMessages, lastLoss } = attacher;
+    if (lastLoss !== loss && lastLoss && isConsumerTimeout(lastLoss)) acksAtTimeout = traffic.acks;
+    loss = lastLoss;
+    if (!wantsMessages || !attachment?.held) return undefined;
+    return acksAtTimeout === traffic.acks
+      ? { why: "no handler has finished since a message outlasted the consumer timeout" }
+      : { why: "no handler has finished for 30 minutes", patienceMs: longestHandlerMs };
+  };
+  return consumerCheck(queue.name, { progress: () => attacher.traffic.acks, wait });
+}

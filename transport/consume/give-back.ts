@@ -1,0 +1,53 @@
+import type { BrokerConnection, Channel } from "../driver/driver.js";
+import { requeuesForFree } from "../driver/version.js";
+
+/**
+ * Once a quorum queue has this many acks still to store, the broker's end of the channel buffers further ones, and
+ * drops them if the channel closes.
+ */
+export const lagsFrom = 32;
+
+/** A consumer's channel at its orderly end. */
+export interface Leaving {
+  readonly connection: BrokerConnection;
+  readonly channel: Channel;
+  readonly queue: string;
+  /** Whether the queue may be behind with the acks. */
+  readonly mayLag: boolean;
+  /**
+   * Whether the next consumer must get the unacknowledged deliveries before later messages. Only the end of the channel
+   * gives them back and ends the subscription in one step, and that counts as a failure on every version.
+   */
+  readonly inOrder: boolean;
+}
+
+/**
+ * Closes a channel so that its acks take effect, and its other deliveries count as failures as little as the broker
+ * allows. Never rejects: at worst they all count, and messages that were handled are delivered again.
+ */
+export async function giveBack({ connection, channel, queue, mayLag, inOrder }: Leaving): Promise<void> {
+  let probe: Channel | undefined;
+  try {
+    if (mayLag) {
+      // AMQP confirms no ack, but a queue answers a new consumer only after all that came before. Behind a single
+      // active consumer, that one gets nothing. Elsewhere it may get one message, which goes back after the others.
+      await channel.roundTrip();
+      probe = await connection.openChannel({ confirms: false, onLost: () => {} });
+      await probe.consume(queue, 1, () => {});
+      await probe.cancel();
+      await channel.roundTrip();
+    }
+    if (requeuesForFree(connection.version)) {
+      // With the subscription in place they come straight back, with a free return that marks this end as no crash.
+      if (!inOrder) await channel.cancel();
+      await channel.roundTrip();
+      channel.requeueAll();
+      await channel.roundTrip();
+      if (!inOrder) probe?.requeueAll();
+    }
+  } catch {
+    // The broker takes the deliveries back with the channel.
+  }
+  await channel.close();
+  await probe?.close();
+}

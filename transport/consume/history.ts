@@ -1,0 +1,66 @@
+import { createHash } from "node:crypto";
+import { metadataFromHeaders, normalizeCEHeaders } from "../../spec/index.js";
+import type { Delivery } from "../driver/driver.js";
+import { countIn, originOf, ourHeaders, returnsOf } from "../settle/bookkeeping.js";
+import type { CrashGuard, Precaution } from "./crash-guard.js";
+
+/** What has happened to a message before this delivery, and what follows from that. */
+export interface History {
+  readonly precaution: Precaution;
+  /** How often the broker has counted it against the delivery limit. */
+  readonly returns: number;
+  /** If it has come back from a consumer timeout in this process: how many it has had. Otherwise 0. */
+  readonly timeouts: number;
+}
+
+const firstDelivery: History = { precaution: "handle", returns: 0, timeouts: 0 };
+const mostRemembered = 1000;
+
+/**
+ * The messages of one queue whose handlers have outlasted the consumer timeout. The broker's counts cannot tell them:
+ * those rise alike for the messages that waited behind them, and on RabbitMQ 4.3 for an orderly requeue.
+ */
+export class TimedOutMessages {
+  readonly #counts = new Map<string, number>();
+
+  add(delivery: Delivery): void {
+    const fingerprint = fingerprintOf(delivery);
+    const earlier = countIn(delivery.properties.headers, ourHeaders.timeouts);
+    this.#counts.set(fingerprint, Math.max(earlier, this.#counts.get(fingerprint) ?? 0) + 1);
+    const [oldest = ""] = this.#counts.keys();
+    if (this.#counts.size > mostRemembered) this.#counts.delete(oldest);
+  }
+
+  /** How often it has, as far as this process knows. */
+  countOf(delivery: Delivery): number {
+    return (this.#counts.size > 0 && this.#counts.get(fingerprintOf(delivery))) || 0;
+  }
+
+  /** It is parked, and starts anew if it is redriven. */
+  forget(delivery: Delivery): void {
+    if (this.#counts.size > 0) this.#counts.delete(fingerprintOf(delivery));
+  }
+}
+
+/** Call it for every delivery of the guard's channel, in order. */
+export function historyOf(delivery: Delivery, guard: CrashGuard, timedOut: TimedOutMessages): History {
+  const { counted, free } = returnsOf(delivery);
+  // A handover that has to count requeues the message first, so each one comes with a free return.
+  const precaution = guard.assess(counted, free);
+  if (!delivery.redelivered) return firstDelivery;
+  const timeouts = timedOut.countOf(delivery);
+  if (timeouts === 0) return { precaution, returns: counted, timeouts };
+  const isParked = precaution === "park" || timeouts >= guard.parkFrom;
+  // It kills no process, and would hold up all the others for a whole timeout if it ran alone.
+  return { precaution: isParked ? "park" : "handle", returns: counted, timeouts };
+}
+
+/** The event's id, or `""`. */
+export function eventIdOf({ properties }: Delivery): string {
+  return metadataFromHeaders(normalizeCEHeaders(properties.headers)).id || (properties.messageId ?? "");
+}
+
+function fingerprintOf(delivery: Delivery): string {
+  const names = JSON.stringify([originOf(delivery).routingKey, eventIdOf(delivery)]);
+  return createHash("sha256").update(names).update(delivery.body).digest("base64");
+}

@@ -1,0 +1,24 @@
+/** What differs between the versions of RabbitMQ. A broker that names no version counts as the oldest. */
+
+/**
+ * Whether a quorum queue tells a requeue from a failure. From 4.3, `basic.nack` and the consumer timeout raise only
+ * `x-acquired-count`, while a channel that ends raises `x-delivery-count` too. Before, each counts towards the limit.
+ */
+export function requeuesForFree(version: string | undefined): boolean {
+  return isAtLeast(version, 4, 3);
+}
+
+/** Whether a quorum queue waits for the consumers of a node that it has lost, by default for a minute. */
+export function waitsForLostConsumers(version: string | undefined): boolean {
+  return isAtLeast(version, 4, 3);
+}
+
+/** Whether a message with a high priority goes to the head of a quorum queue, and keeps those behind from expiring. */
+export function expiresByPriority(version: string | undefined): boolean {
+  return isAtLeast(version, 4, 0) && !isAtLeast(version, 4, 3);
+}
+
+function isAtLeast(version: string | undefined, major: number, minor: number): boolean {
+  const [first = 0, second = 0] = (version ?? "").split(".").map((part) => Number.parseInt(part, 10));
+  return first > major || (first === major && second >= minor);
+}

@@ -1,0 +1,108 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { describe } from "vitest";
+import { latch, unique } from "../../../test/bus.js";
+import { countsOf, loop, never, range, testsOnBus } from "../../../test/loop.js";
+
+const it = testsOnBus();
+const stallTimeoutMs = 2000;
+/** What is asserted is that nothing happens, so there is no condition to wait for. */
+const longEnoughForStalls = () => sleep(3 * stallTimeoutMs);
+
+describe.concurrent("no stall", () => {
+  it("is an empty queue, a slow handler, a pause, or a replica that stands by", async ({ bus, proxy, expect }) => {
+    const hold = latch();
+    const serviceName = unique("slow");
+    const active = loop(bus, { serviceName, stallTimeoutMs, prefetchLimit: 2, handler: () => hold.opened });
+    const standby = loop(bus, { serviceName, stallTimeoutMs, url: proxy.url });
+    const [empty, paused] = [loop(bus, { stallTimeoutMs }), loop(bus, { stallTimeoutMs })];
+    const all = [active, standby, empty, paused];
+    for (const { service } of all) await service.start();
+    await paused.consumer.pause();
+    await Promise.all(range(10).flatMap((n) => [active, paused].map(({ publisher }) => publisher.publish("Key", n))));
+    await longEnoughForStalls();
+    // One that was standing by has no reason to think that the queue waits for it.
+    proxy.cut();
+    await longEnoughForStalls();
+    expect(all.flatMap(({ heard }) => heard.stalled)).toEqual([]);
+    expect(all.map(({ service }) => service.health().ready)).toEqual([true, true, true, true]);
+    expect([active.received, standby.received]).toEqual([[0, 1], []]);
+    hold.open();
+  });
+
+  it("costs a message its order, or leaves a consumer behind", async ({ bus, expect }) => {
+    const consumer = { orderBy: () => "key", prefetch: 1, queue: { singleActiveConsumer: false } };
+    const { service, publisher, received, queue } = loop(bus, { stallTimeoutMs, consumer });
+    await service.start();
+    for (const round of range(4)) {
+      await sleep(stallTimeoutMs / 2 + 100);
+      await Promise.all(range(5).map((n) => publisher.publish("Key", 5 * round + n)));
+    }
+    await expect.poll(() => received).toEqual(range(20));
+    await expect.poll(() => countsOf(bus, queue)).toEqual({ messages: 0, consumers: 1 });
+  });
+});
+
+describe.concurrent("a stall", () => {
+  it("on a node that answers nothing is told, and ended on the next URL", async ({ bus, proxy, expect }) => {
+    const options = { url: [proxy.url, bus.url], heartbeat: 0, stallTimeoutMs, publishTimeoutMs: never };
+    const { service, publisher, received, heard, queue } = loop(bus, options);
+    await service.start();
+    proxy.stall("toClient");
+    await publisher.publish("Key", "waited");
+    await expect.poll(() => received).toContain("waited");
+    await expect.poll(() => service.health().ready).toBe(true);
+
+    expect(heard.stalled).toMatchObject(
+      [
+        { role: "publisher", error: { code: "UNAVAILABLE", message: expect.stringContaining("confirms nothing") } },
+        { role: "consumer", queue, error: { message: expect.stringContaining("does not answer") } },
+      ].toSorted(() => (heard.stalled[0].role === "publisher" ? 0 : -1)),
+    );
+    expect(new Set(heard.unstalled)).toEqual(new Set(heard.stalled));
+    expect(heard.disconnected.map(({ error }) => /made no progress/.test(error.message))).toEqual([true, true]);
+    for (const { error } of heard.stalled) expect(bus.logs).toContain(`error: hopline: ${error.message}`);
+  });
+
+  it("keeps its connection if reconnecting is off", async ({ bus, proxy, expect }) => {
+    const { service, publisher, heard } = loop(bus, { url: proxy.url, heartbeat: 0, stallTimeoutMs, reconnect: false });
+    await service.start();
+    proxy.stall();
+    const published = publisher.publish("Key", 1);
+    await expect.poll(() => service.health().stalls).toHaveLength(2);
+    expect(service.health()).toMatchObject({ ready: false, status: "connected", error: heard.stalled[0].error });
+    proxy.restore();
+    await published;
+    await expect.poll(() => service.health().ready).toBe(true);
+    expect(heard.disconnected).toEqual([]);
+  });
+
+  it("behind a consumer that the broker takes for alive is told, with that cause", async ({ bus, proxy, expect }) => {
+    const { service, publisher, received, heard } = loop(bus, {
+      url: proxy.url,
+      heartbeat: 0,
+      stallTimeoutMs,
+      prefetchLimit: 1,
+    });
+    await service.start();
+    proxy.cut("client");
+    await Promise.all(range(3).map((n) => publisher.publish("Key", n)));
+    await expect.poll(() => service.health().consumers[0].error?.message).toMatch(/waiting for a consumer whose node/);
+    expect([service.health().ready, received]).toEqual([false, []]);
+    proxy.restore();
+    await expect.poll(() => received).toEqual(range(3));
+    await expect.poll(() => heard.unstalled).toEqual(heard.stalled);
+  });
+
+  it("in a byte stage is named as such, and blames no node", async ({ bus, expect }) => {
+    const hold = latch();
+    const { service, publisher, heard } = loop(bus, { stallTimeoutMs });
+    service.use({ stage: { phase: "compress", pack: (message) => hold.opened.then(() => message) } });
+    await service.start();
+    const published = publisher.publish("Key", 1);
+    await expect.poll(() => service.health().error?.message).toMatch(/is stalled: a byte stage/);
+    hold.open();
+    await published;
+    await expect.poll(() => service.health().ready).toBe(true);
+    expect(heard.disconnected).toEqual([]);
+  });
+});

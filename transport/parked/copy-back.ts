@@ -1,0 +1,75 @@
+import type { Headers } from "../../spec/index.js";
+import { quote } from "../../spec/text.js";
+import {
+  type BrokerConnection,
+  BrokerError,
+  type Channel,
+  type Confirmation,
+  type Delivery,
+  type Publication,
+  replyCodes,
+} from "../driver/driver.js";
+import { requeuesForFree } from "../driver/version.js";
+import { HoplineError } from "../errors/errors.js";
+import { isBookkeeping, originHeaders, ourHeaders, returnsOf } from "../settle/bookkeeping.js";
+import { bareCopyOf, copyOf, priorityHeader } from "../settle/copy.js";
+import { Deadline } from "../timing/deadline.js";
+import { deferred } from "../timing/deferred.js";
+import { placeOf } from "./describe.js";
+import type { DeadQueue } from "./locate.js";
+
+/**
+ * Whether a message can be given back without the risk that its queue deletes it. A client cannot see the delivery
+ * limit, so only a count that stays at zero is safe. RabbitMQ 4.3 also deletes a requeued message whose count is past
+ * the limit already, as when it was dead-lettered for that.
+ */
+export function isSafeToReturn(delivery: Delivery, version: string | undefined): boolean {
+  return requeuesForFree(version) && returnsOf(delivery).counted === 0;
+}
+
+/** Throws, having read nothing, unless the broker takes a copy from this user now. */
+export async function checkCanCopyBack(connection: BrokerConnection, queue: string, patienceMs: number): Promise<void> {
+  const answer = deferred<Confirmation>();
+  const channel = await connection.openChannel({ confirms: true, onLost: answer.reject });
+  const refuse = (code: "ACCESS_DENIED" | "UNAVAILABLE", why: string, cause?: unknown): HoplineError => {
+    const danger = `On RabbitMQ ${connection.version} each look counts towards a delivery limit that a client cannot see`;
+    const otherwise = "if the queue's limit is known to be high, pass assumeHighLimit (--assume-high-limit)";
+    const message = `Queue ${quote(queue)} was not read. ${danger}, so its messages go back as copies, ${why}; or, ${otherwise}.`;
+    return new HoplineError(code, message, { cause });
+  };
+  // No queue has the empty name.
+  const nothing = { properties: { headers: {} }, body: new Uint8Array() };
+  channel.publish({ exchange: "", routingKey: "", mandatory: true, ...nothing }, answer.resolve);
+  const isAnswered = await new Deadline(patienceMs).meets(answer.promise).catch((thrown) => {
+    if (!(thrown instanceof BrokerError) || thrown.replyCode !== replyCodes.accessRefused) throw thrown;
+    throw refuse("ACCESS_DENIED", 'and this user may not write them. Grant write permission on "amq.default"', thrown);
+  });
+  if (!isAnswered) throw refuse("UNAVAILABLE", "and the broker takes none. Wait for the end of its alarm");
+  await channel.close();
+}
+
+/** Publishes a parked message to the end of its dead queue, as it is, but with no returns counted. */
+export function copyBack(
+  channel: Channel,
+  delivery: Delivery,
+  { name, owner }: DeadQueue,
+  run: string,
+): Promise<Confirmation> {
+  const to = { exchange: "", routingKey: name };
+  const isKept = (header: string): boolean => isBookkeeping(header) && !/^x-(?:delivery|acquired)-count$/.test(header);
+  const kept: Headers = Object.fromEntries(
+    Object.entries(delivery.properties.headers).filter(([each]) => isKept(each)),
+  );
+  const added = { ...originHeaders(placeOf(delivery, owner)), ...priorityHeader(delivery), [ourHeaders.readBy]: run };
+  const copies: Publication[] = [copyOf(delivery, to, { ...kept, ...added }), copyOf(delivery, to, kept)];
+  return new Promise((resolve) => {
+    for (const copy of copies) {
+      try {
+        return channel.publish(copy, resolve);
+      } catch {
+        // Its headers fill the frame.
+      }
+    }
+    channel.publish(bareCopyOf(delivery, to), resolve);
+  });
+}
