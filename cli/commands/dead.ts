@@ -3,7 +3,7 @@ import type { ParkedMessage } from "hopline";
 import { printable } from "../../spec/text.js";
 import { ExitCode } from "../errors.js";
 import { addBrokerOptions, Broker, type BrokerFlags } from "../live/broker.js";
-import { DeadQueue, isFiltered, type Outcome, type Selection, survey } from "../live/dead-queue.js";
+import { type DeadQueue, isFiltered, type Outcome, openDeadQueue, type Selection, survey } from "../live/dead-queue.js";
 import { type Listing, listingText, messageText, type Summary, summaryOf } from "../live/dead-report.js";
 import { confirm, interruption, remark, requireSomeoneToAsk } from "../live/dialogue.js";
 import { MessageReport } from "../live/message-report.js";
@@ -14,6 +14,7 @@ interface Options extends BrokerFlags, Selection {
   json?: boolean;
   yes?: boolean;
   declare?: boolean;
+  assumeHighLimit?: boolean;
 }
 
 const queueHelp = "the consumer's queue, its dead queue, or hopline.delay.orphans";
@@ -32,6 +33,7 @@ export function register(program: Command): void {
       .option("--type <type>", "only events of this type; repeatable", manyTexts)
       .option("--reason <reason>", "only those parked for this reason; repeatable", manyTexts)
       .option("-n, --limit <number>", `at most so many, oldest first (default: ${limit})`, wholeNumber(1))
+      .option("--assume-high-limit", "the named queue's delivery limit is out of reach, so a look need not copy it")
       .option("--json", "report as JSON")
       .addHelpText("after", `\nExample:\n  hopline dead ${name} events.topic.exchange.queue.billing ${example}`);
 
@@ -39,7 +41,6 @@ export function register(program: Command): void {
   const listing = subcommand("list", "list parked messages, and why they are parked", listLimit, "--type Order.Created")
     .argument("[queue]", `${queueHelp} (default: survey the vhost)`, someText)
     .action(list);
-  addBrokerOptions(listing, "management", "ladder");
   const others = [
     subcommand("show", "show a parked message's headers and body", "1, or all with an id", "--reason undecodable")
       .argument("<queue>", queueHelp, someText)
@@ -54,7 +55,7 @@ export function register(program: Command): void {
       .option("-y, --yes", "delete without asking")
       .action(purge),
   ];
-  for (const command of others) addBrokerOptions(command, "ladder");
+  for (const command of [listing, ...others]) addBrokerOptions(command, "management", "ladder");
 }
 
 async function list(name: string | undefined, options: Options): Promise<void> {
@@ -64,7 +65,10 @@ async function list(name: string | undefined, options: Options): Promise<void> {
     const { total, examined } = await queue.browse({ ...options, limit }, (each) => messages.push(summaryOf(each)));
     return { queue: queue.name, total, complete: examined === total, messages };
   };
-  const queues = name === undefined ? [] : [await listingOf(new DeadQueue(broker, name), options.limit)];
+  const queues =
+    name === undefined
+      ? []
+      : [await listingOf(await openDeadQueue(broker, name, options.assumeHighLimit), options.limit)];
   for (const { queue, messages: total, isSafeToBrowse } of name === undefined ? await survey(broker) : []) {
     const listing = isSafeToBrowse
       ? await listingOf(queue, options.limit ?? (isFiltered(options) ? undefined : surveyLimit))
@@ -79,14 +83,15 @@ async function show(name: string, id: string | undefined, options: Options): Pro
   const ids = id === undefined ? options.id : [id, ...(options.id ?? [])];
   const selection = { ...options, id: ids, limit: options.limit ?? (ids ? undefined : 1) };
   const messages: ParkedMessage[] = [];
-  const { total } = await new DeadQueue(new Broker(options), name).browse(selection, (each) => messages.push(each));
+  const queue = await openDeadQueue(new Broker(options), name, options.assumeHighLimit);
+  const { total } = await queue.browse(selection, (each) => messages.push(each));
   if (messages.length === 0) throw noMatch(name, total);
   const records = (): object[] => messages.map((each) => ({ ...new MessageReport(each).record, ...summaryOf(each) }));
   await deliver(options.json ? toJson(records()) : messages.map(messageText).join("\n"));
 }
 
 async function redrive(name: string, options: Options): Promise<void> {
-  const queue = new DeadQueue(new Broker(options), name);
+  const queue = await openDeadQueue(new Broker(options), name, options.assumeHighLimit);
   const signal = interruption();
   const outcome = await queue.redrive(options, options.declare !== false, signal);
   await conclude("redriven", name, outcome, signal, options);
@@ -101,7 +106,7 @@ async function redrive(name: string, options: Options): Promise<void> {
 async function purge(name: string, options: Options): Promise<void> {
   if (!options.yes) requireSomeoneToAsk("purge deletes messages for good");
   const broker = new Broker(options);
-  const queue = new DeadQueue(broker, name);
+  const queue = await openDeadQueue(broker, name, options.assumeHighLimit);
   let { limit } = options;
   if (!options.yes) {
     // What is parked while the question stands was not agreed to, and comes after these.

@@ -65,18 +65,23 @@ export class Broker {
     return this.#url !== undefined;
   }
 
+  /** Whether someone has named the management API, so that a command that can do without it need not guess. */
+  get hasManagementUrl(): boolean {
+    return this.#managementUrl !== undefined;
+  }
+
   get url(): string {
     if (this.#url) return this.#url;
     throw new WrongCall("No broker is named. Set RABBITMQ_URL, or pass --url amqp://host:5672.");
   }
 
-  async management(): Promise<ManagementApi> {
+  async management(timeoutMs?: number): Promise<ManagementApi> {
     const RABBITMQ_MANAGEMENT_URL = this.#managementUrl;
     const RABBITMQ_URL = RABBITMQ_MANAGEMENT_URL ? this.#url : this.url;
     const { brokerFromEnv, ManagementApi } = await import("hopline/tck");
     try {
       const url = RABBITMQ_URL && brokerFromEnv({ RABBITMQ_URL, RABBITMQ_MANAGEMENT_URL }).managementUrl;
-      return new ManagementApi(url ?? (RABBITMQ_MANAGEMENT_URL as string), { vhost: this.vhost });
+      return new ManagementApi(url ?? (RABBITMQ_MANAGEMENT_URL as string), { vhost: this.vhost, timeoutMs });
     } catch (error) {
       throw new WrongCall(reasonOf(error).replace("RABBITMQ_MANAGEMENT_URL", "The management URL"));
     }

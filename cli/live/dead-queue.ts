@@ -1,7 +1,7 @@
 import type { ParkedMessage, ParkedOptions } from "hopline";
 import { type Broker, blameCall } from "./broker.js";
-import { isDeclaredForKeeping, survivesBrowsing } from "./keeping.js";
-import { deadSuffix, orphansOf } from "./names.js";
+import { hasHighLimit, isDeclaredForKeeping, survivesBrowsing } from "./keeping.js";
+import { deadSuffix, defaultDelayPrefix, orphansOf } from "./names.js";
 import { Progress } from "./progress.js";
 import { countQueues, readVhost } from "./vhost.js";
 
@@ -25,6 +25,7 @@ export interface Outcome {
   readonly failure?: unknown;
 }
 
+const managementPatienceMs = 3000;
 const fields = ["id", "type", "reason"] as const;
 
 /** Whether any message is left out, other than by the limit. */
@@ -44,29 +45,53 @@ export interface Surveyed {
 export async function survey(broker: Broker): Promise<Surveyed[]> {
   const live = await readVhost(broker);
   const found = new Map<string, DeadQueue>();
+  const isHigh = (name: string): boolean => {
+    const info = live.queues.get(name);
+    return info !== undefined && hasHighLimit(info, live.version);
+  };
   for (const queue of live.queues.values()) {
     const owner = queue.name.endsWith(deadSuffix) && queue.name.slice(0, -deadSuffix.length);
     if (owner && (isDeclaredForKeeping(queue) || live.queues.has(owner)))
-      found.set(queue.name, new DeadQueue(broker, owner));
+      found.set(queue.name, new DeadQueue(broker, owner, isHigh(queue.name)));
   }
   for (const prefix of live.ladders.prefixes)
-    found.set(orphansOf(prefix), new DeadQueue(broker, orphansOf(prefix), prefix));
+    found.set(orphansOf(prefix), new DeadQueue(broker, orphansOf(prefix), isHigh(orphansOf(prefix)), prefix));
   const names = [...found.keys()].sort();
   const counts = await countQueues(broker, live, names);
   return names.flatMap((name) => {
     const messages = counts.get(name)?.messages ?? 0;
     const [queue, info] = [found.get(name), live.queues.get(name)];
-    return queue && info && messages > 0 ? { queue, messages, isSafeToBrowse: survivesBrowsing(info) } : [];
+    return queue && info && messages > 0
+      ? { queue, messages, isSafeToBrowse: survivesBrowsing(info, live.version) }
+      : [];
   });
+}
+
+/** The dead queue that a command names. Only the management API can tell that giving its messages back is safe. */
+export async function openDeadQueue(broker: Broker, name: string, assumeHighLimit = false): Promise<DeadQueue> {
+  const ask = async (): Promise<boolean> => {
+    const api = await broker.management(managementPatienceMs);
+    const isKeeping = name.endsWith(deadSuffix) || name === orphansOf(broker.delayPrefix ?? defaultDelayPrefix);
+    const info = (await api.queue(name + deadSuffix)) ?? (isKeeping ? await api.queue(name) : undefined);
+    return info !== undefined && hasHighLimit(info, await api.version());
+  };
+  return new DeadQueue(broker, name, assumeHighLimit || (broker.hasManagementUrl && (await ask().catch(() => false))));
 }
 
 /** The parked messages of one queue, or the orphans of one delay ladder. */
 export class DeadQueue {
   readonly name: string;
   readonly #broker: Broker;
+  readonly #assumeHighLimit: boolean;
   readonly #delayPrefix: string | undefined;
 
-  constructor(broker: Broker, name: string, delayPrefix: string | undefined = broker.delayPrefix) {
+  constructor(
+    broker: Broker,
+    name: string,
+    assumeHighLimit: boolean,
+    delayPrefix: string | undefined = broker.delayPrefix,
+  ) {
+    this.#assumeHighLimit = assumeHighLimit;
     this.name = name;
     this.#broker = broker;
     this.#delayPrefix = delayPrefix;
@@ -119,7 +144,14 @@ export class DeadQueue {
     };
     try {
       const onProgress = progress.update.bind(progress);
-      await walk({ url, queue: this.name, delayPrefix: this.#delayPrefix, filter, onProgress });
+      await walk({
+        url,
+        queue: this.name,
+        delayPrefix: this.#delayPrefix,
+        assumeHighLimit: this.#assumeHighLimit,
+        filter,
+        onProgress,
+      });
       return { ...progress.latest, matched };
     } catch (failure) {
       return progress.latest.done === 0 ? blameCall(failure) : { ...progress.latest, matched, failure };

@@ -3,7 +3,7 @@ import type { Headers, Severity } from "hopline/spec";
 import type { BindingInfo } from "hopline/tck";
 import { count } from "../terminal.js";
 import type { Declared } from "./declared.js";
-import { harmfulSettings } from "./keeping.js";
+import { failsOverSlowly, harmfulSettings } from "./keeping.js";
 import { deadSuffix, defaultDelayPrefix, orphansOf, readQueueName } from "./names.js";
 import type { VhostState } from "./vhost.js";
 
@@ -19,6 +19,7 @@ export const driftSeverities = {
   "orphaned-messages": "error",
   "foreign-binding": "warning",
   "harmful-policy": "warning",
+  "slow-failover": "warning",
 } as const satisfies Record<string, Severity>;
 
 /** One difference between the topologies and the broker. */
@@ -62,6 +63,7 @@ export function findDrift(declared: Declared, live: VhostState, counts: Counts):
     ...extraBindings(declared, live, counts),
     ...orphans(live, counts),
     ...harmfulPolicies(declared, live),
+    ...slowFailovers(declared, live),
   ];
 }
 
@@ -174,13 +176,28 @@ function* orphans(live: VhostState, counts: Counts): Iterable<Drift> {
 function* harmfulPolicies(declared: Declared, live: VhostState): Iterable<Drift> {
   for (const info of live.queues.values()) {
     const { name: queue } = info;
+    const own = declared.queues.get(queue);
     const owner = queue.endsWith(deadSuffix) ? declared.queues.get(queue.slice(0, -deadSuffix.length)) : undefined;
-    const role = owner?.isConsumed ? "keeping" : live.ladders.roleOf(queue);
-    const settings = role ? harmfulSettings(info, role) : [];
+    const role = owner?.isConsumed ? "keeping" : own?.isConsumed ? "consumed" : live.ladders.roleOf(queue);
+    const settings = role ? harmfulSettings(info, role, live.version) : [];
     if (settings.length === 0) continue;
-    const message = `a policy gives queue ${quote(queue)} ${settings.join(", ")}, by which it can lose messages`;
-    const fix = "Narrow the policy's pattern, so that it leaves out dead queues and the delay ladder.";
-    yield { code: "harmful-policy", service: owner?.service ?? "", queue, message, fix };
+    const harm = settings.every((setting) => setting.startsWith("delayed-retry-type"))
+      ? "holds returned messages back, so that later ones pass them and a listing misses them"
+      : "can lose messages";
+    const message = `a policy gives queue ${quote(queue)} ${settings.join(", ")}, by which it ${harm}`;
+    const spared = role === "consumed" ? "the queues that hopline reads" : "dead queues and the delay ladder";
+    const fix = `Narrow the policy's pattern, so that it leaves out ${spared}.`;
+    yield { code: "harmful-policy", service: (owner ?? own)?.service ?? "", queue, message, fix };
+  }
+}
+
+function* slowFailovers(declared: Declared, live: VhostState): Iterable<Drift> {
+  for (const { service, name: queue, isConsumed } of declared.queues.values()) {
+    const info = live.queues.get(queue);
+    if (!isConsumed || !info || !failsOverSlowly(info, live.version)) continue;
+    const message = `queue ${quote(queue)} has no policy that shortens its wait, by default a minute, when its consumer's node dies`;
+    const fix = "Set consumer-disconnected-timeout to 2000 in its policy: see docs/operations.md#failover.";
+    yield { code: "slow-failover", service, queue, message, fix };
   }
 }
 

@@ -78,7 +78,7 @@ export class Ladders {
   /** Whether an exchange or queue is part of a ladder. */
   has(name: string): boolean {
     const prefix = /^(.*)\.(?:\d+|out|orphans|sink)$/s.exec(name)?.[1];
-    return prefix !== undefined && this.#prefixes.has(prefix);
+    return prefix !== undefined && (this.#prefixes.has(prefix) || this.#prefixes.has(prefix.replace(/\.high$/, "")));
   }
 
   /** Nothing for a queue that is no part of a ladder, nor for the sink, whose job is to discard. */

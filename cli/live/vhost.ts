@@ -8,9 +8,11 @@ const questionsAtOnce = 16;
 
 /** What a vhost holds. */
 export interface VhostState {
+  /** The broker's, or `""`. */
+  readonly version: string;
   readonly exchanges: ReadonlyMap<string, ExchangeInfo>;
   readonly queues: ReadonlyMap<string, QueueInfo>;
-  /** Without the default exchange's, and without those of the delay ladders. */
+  /** Without the default exchange's, and without those by which hopline delays or renews a message. */
   readonly bindings: readonly BindingInfo[];
   readonly ladders: Ladders;
   /** The services that consume each queue, as far as their connections say. It is some seconds behind. */
@@ -20,17 +22,26 @@ export interface VhostState {
 /** Reads a vhost through the management API, and changes nothing. */
 export async function readVhost(broker: Broker): Promise<VhostState> {
   const api = await broker.management();
-  const listings = Promise.all([api.exchanges(), api.queues(), api.bindings(), readersIn(api)]);
-  const [exchanges, queues, bindings, readers] = await listings.catch((cause: ManagementError) => {
+  const listings = Promise.all([
+    api.exchanges(),
+    api.queues(),
+    api.bindings(),
+    readersIn(api),
+    api.version().catch(() => ""),
+  ]);
+  const [exchanges, queues, bindings, readers, version] = await listings.catch((cause: ManagementError) => {
     if (cause.status !== 404) throw cause;
     const missing = `The management API knows no vhost ${JSON.stringify(broker.vhost)}.`;
     throw new Error(`${missing} Check the name, and the management URL.`, { cause });
   });
   const ladders = new Ladders(exchanges, broker.delayPrefix);
   return {
+    version,
     exchanges: new Map(exchanges.map((exchange) => [exchange.name, exchange])),
     queues: new Map(queues.map((queue) => [queue.name, queue])),
-    bindings: bindings.filter(({ source }) => source !== "" && !ladders.has(source)),
+    bindings: bindings.filter(
+      (binding) => binding.source !== "" && !ladders.has(binding.source) && !isWayBack(binding),
+    ),
     ladders,
     readers,
   };
@@ -69,6 +80,11 @@ export async function countQueues(
     await Promise.all(Array.from({ length: questionsAtOnce }, askInTurn));
   });
   return counts;
+}
+
+/** From the exchange through which a consumer with few permissions copies a message to the end of its queue. */
+function isWayBack({ source, destination, arguments: match }: BindingInfo): boolean {
+  return source === destination && match["hopline-to-queue"] === destination;
 }
 
 async function readersIn(api: ManagementApi): Promise<Map<string, Set<string>>> {

@@ -1,16 +1,8 @@
-import { readFileSync } from "node:fs";
 import { describe, it } from "vitest";
 import { ownBus } from "../../test/bus.js";
-import { inRepository } from "./hopline.js";
-import { runJson } from "./live.js";
-
-const manual = readFileSync(inRepository("docs/operations.md"), "utf8");
-
-/** A policy as the manual has it set. */
-function documented(name) {
-  const [, pattern, definition] = new RegExp(`set_policy [^']*${name} [^']*'([^']+)'[^']*'([^']+)'`).exec(manual);
-  return { pattern, definition: JSON.parse(definition), applyTo: "queues" };
-}
+import { documentedPolicy } from "../../test/manual.js";
+import { isFrom } from "../../test/version.js";
+import { run, runJson } from "./live.js";
 
 /** A service with each kind of queue, dead queues and a level of the ladder among them. */
 async function billingOn(bus, expect, queue?) {
@@ -36,7 +28,7 @@ describe.concurrent("policies", { timeout: 120_000 }, () => {
     const { expect, onTestFinished } = context;
     const bus = await ownBus(onTestFinished);
     const { management } = bus.vhost;
-    await management.putPolicy("keep-queues", documented("keep-queues"));
+    await management.putPolicy("keep-queues", documentedPolicy("keep-queues"));
     const billing = await billingOn(bus, expect, { expiresMs: 1000 });
     const queues = async () =>
       (await management.queues()).map(({ name, policy }) => (policy ? name : "")).filter(Boolean);
@@ -63,12 +55,46 @@ describe.concurrent("policies", { timeout: 120_000 }, () => {
       const { code, json } = await runJson(bus, ["drift", "-", "--ignore", "parked-messages"], { input });
       return [code, ...json.findings.map((each) => `${each.code} ${each.queue}`)];
     };
-    expect(await driftUnder(documented("keep-deliveries"))).toEqual([0]);
+    expect(await driftUnder(documentedPolicy("keep-deliveries"))).toEqual([0]);
     expect(await driftUnder({ pattern: "", definition: { "delivery-limit": 20, overflow: "drop-head" } })).toEqual([
       0,
       `harmful-policy ${eventQueue}.dead`,
       "harmful-policy hopline.delay.0",
       "harmful-policy hopline.delay.orphans",
     ]);
+    const consumed = [
+      "billing.direct.exchange.request.queue",
+      eventQueue,
+      `${eventQueue}.dead`,
+      "hopline.delay.orphans",
+      "jobs",
+      "tax.headers.exchange.response.queue.billing",
+    ];
+    const warnings = [0, ...consumed.map((queue) => `harmful-policy ${queue}`)];
+    expect(await driftUnder({ pattern: "", definition: { "delivery-limit": 5 } })).toEqual(warnings);
+    const delayedRetry = { pattern: "", definition: { "delayed-retry-type": "failed", "delayed-retry-min": 1000 } };
+    if (isFrom("4.3")) expect(await driftUnder(delayedRetry)).toEqual(warnings);
+    else await expect(driftUnder(delayedRetry)).rejects.toThrow(/not recognised/);
+  });
+
+  it("dead list copies a queue only where a look might pass its limit", async ({ expect, onTestFinished }) => {
+    const bus = await ownBus(onTestFinished);
+    const { management } = bus.vhost;
+    await billingOn(bus, expect);
+    const policy = async () => (await management.queue(`${eventQueue}.dead`)).effective_policy_definition;
+    const show = async () => {
+      const { json } = await runJson(bus, ["dead", "show", eventQueue]);
+      return json.map(({ headers }) => headers["x-acquired-count"] ?? headers["x-delivery-count"] ?? 0);
+    };
+    await expect.poll(policy, { interval: 250 }).toBeDefined();
+    expect([await show(), await show()]).toEqual([[0], [1]]);
+
+    await management.putPolicy("low", { pattern: "dead$", definition: { "delivery-limit": 2 } });
+    await expect.poll(policy, { interval: 250 }).toEqual({ "delivery-limit": 2 });
+    for (const _ of [1, 2, 3, 4]) expect(await show()).toHaveLength(1);
+    expect(await run(bus, ["dead", "list", eventQueue])).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining(": 1 message"),
+    });
   });
 });
