@@ -127,11 +127,6 @@ export class Attachment {
     this.subscribedWith = undefined;
   }
 
-  /** Resolves once a majority of the queue's nodes has answered. Rejects if the channel ends first. */
-  pingQueue(): Promise<void> {
-    return this.#channel.pingQueue();
-  }
-
   acknowledge(job: Job, tracked: ChainLink<number>): void {
     this.#held.delete(job);
     this.#owner.traffic.acks++;
@@ -170,14 +165,14 @@ export class Attachment {
     return this.#guard.isWornOut(history.returns, requeuesForFree(this.session.connection.version));
   }
 
-  /** Where every return counts, copies take the place of such messages. Behind a backlog, they would lose their order. */
+  /** Where every return counts, copies take the place of such messages. */
   async #renewWornOut(): Promise<void> {
     const held = [...this.#held];
     const wornOut = held.filter((job) => this.#isWornOut(job));
     if (wornOut.length === 0 || requeuesForFree(this.session.connection.version)) return;
-    const { keepsOrder } = this.#queue;
-    if (keepsOrder && (await this.#hasBacklog())) return;
-    await Promise.all((keepsOrder ? held : wornOut).map((job) => this.#owner.processor.renew(job)));
+    // Any other message would overtake them, so an ordered queue must have had none through all of those restarts.
+    if (this.#queue.keepsOrder && (wornOut.length < held.length || (await this.#hasBacklog()))) return;
+    await Promise.all(wornOut.map((job) => this.#owner.processor.renew(job)));
   }
 
   async #close(): Promise<void> {

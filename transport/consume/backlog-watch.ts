@@ -29,7 +29,7 @@ export class BacklogWatch {
   #shrinks = 0;
   #seen: { readonly progress: number; readonly loss: BrokerError | undefined } = { progress: 0, loss: undefined };
   /** Why the queue may be waiting for a consumer that is gone. */
-  #doubt: { until: number; readonly hasTakenOver: boolean } | undefined;
+  #doubt: { until: number; readonly hasLostConnection: boolean; readonly hasTakenOver: boolean } | undefined;
 
   /** @param quietMs How often a consumer that has no reason for doubt counts its queue. */
   constructor(queue: QueuePlan, attacher: Attacher, quietMs: number) {
@@ -67,11 +67,14 @@ export class BacklogWatch {
     if (consumers === 0 && this.#queue.arguments["x-queue-type"] === "quorum") {
       return { why: "the queue has no leader that this node can reach", suspectsNode: true };
     }
-    if (messages === 0 || !this.#doubt) return undefined;
+    // A stream counts all that it has ever taken, and no consumers.
+    const isStream = consumers === 0 || this.#queue.arguments["x-queue-type"] === "stream";
+    if (messages === 0 || isStream || !this.#doubt) return undefined;
     const why =
       "messages wait, and none has been taken since it subscribed again. The queue is probably waiting for a consumer " +
       "whose node or connection is gone: see docs/operations.md#failover";
-    return { why };
+    // Without a loss of its own, it has more likely taken over from a slow consumer, which must finish first.
+    return { why, patienceMs: this.#doubt.hasLostConnection ? undefined : lostConsumerMs };
   }
 
   /**
@@ -84,7 +87,7 @@ export class BacklogWatch {
     const doubt = this.#doubt;
     if (!expiresMs || doubt?.hasTakenOver || !(doubt || this.#counts?.messages)) return undefined;
     const recover = (): void => {
-      this.#doubt = { until: Number.POSITIVE_INFINITY, hasTakenOver: true };
+      this.#doubt = { until: Number.POSITIVE_INFINITY, hasLostConnection: doubt !== undefined, hasTakenOver: true };
       this.#attacher.takeOver();
     };
     const patienceMs = Math.min(expiresMs / 2, doubt ? policyWaitMs : Number.POSITIVE_INFINITY);
@@ -105,7 +108,8 @@ export class BacklogWatch {
     const isNewLoss = loss !== this.#seen.loss && loss?.scope === "connection";
     // One that got none of a backlog was standing by, so the queue does not wait for it.
     const stoodBy = !this.#doubt && (this.#counts?.messages ?? 0) > 0;
-    if (isNewLoss && !stoodBy) this.#doubt = { until: now + lostConsumerMs, hasTakenOver: false };
+    if (isNewLoss && !stoodBy)
+      this.#doubt = { until: now + lostConsumerMs, hasLostConnection: true, hasTakenOver: false };
     else if (progress !== this.#seen.progress || now > (this.#doubt?.until ?? now)) this.#doubt = undefined;
     else if (this.#doubt && !this.#attacher.attachment)
       this.#doubt.until = Math.max(this.#doubt.until, now + lostConsumerMs);

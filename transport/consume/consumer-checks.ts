@@ -1,4 +1,6 @@
 import { type BrokerError, isConsumerTimeout } from "../driver/driver.js";
+import { pingQueue } from "../link/inspect-queue.js";
+import type { Session } from "../link/session.js";
 import { type Check, consumerCheck, type IdleTimes, type Wait } from "../link/watchdog.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Attacher } from "./attacher.js";
@@ -6,6 +8,8 @@ import type { Attachment } from "./attachment.js";
 
 /** RabbitMQ's default consumer timeout. It has none for classic queues from 4.3. */
 const longestHandlerMs = 30 * 60_000;
+/** One ping tells of a whole connection. */
+const pingedAt = new WeakMap<Session, number>();
 
 /**
  * Stalls when the broker does not answer a consumer. A node that is cut off from its peers delivers nothing, and looks
@@ -13,6 +17,8 @@ const longestHandlerMs = 30 * 60_000;
  */
 export function brokerCheck(queue: QueuePlan, attacher: Attacher, declared: () => unknown, quietMs: number): Check {
   let answers = 0;
+  /** A refusal, as for want of a channel, is an answer too. But the broker logs each, so it is not asked again. */
+  let refusedOn: Attachment | undefined;
   /** It outlasts its channel: another node is no better until it has answered. */
   let ping: { readonly on: Attachment; readonly deliveries: number } | undefined;
 
@@ -23,7 +29,12 @@ export function brokerCheck(queue: QueuePlan, attacher: Attacher, declared: () =
       if (ping === sent) ping = undefined;
     };
     ping = sent;
-    on.pingQueue().then(answer, () => {});
+    pingedAt.set(on.session, performance.now());
+    pingQueue(on.session, queue.name).then(answer, () => {
+      if (on.session.ended.aborted) return;
+      refusedOn = on;
+      answer();
+    });
   };
   const wait = ({ silentMs }: IdleTimes): Wait | undefined => {
     const { attachment, traffic, wantsMessages, isInStep } = attacher;
@@ -32,8 +43,12 @@ export function brokerCheck(queue: QueuePlan, attacher: Attacher, declared: () =
       const why = "the broker does not answer its declaration or its subscription";
       return { why, step: declared(), suspectsNode: true };
     }
-    const canPing = wantsMessages && queue.mayBeQuorum && attachment?.subscribedWith !== undefined;
-    if (canPing && (ping ? ping.on !== attachment : silentMs >= quietMs)) send(attachment);
+    // A ping takes a message for a moment if every other consumer is full, unless one of them is the single active one.
+    const canPing = queue.mayBeQuorum && (queue.isSingleActive || !queue.keepsOrder) && attachment !== refusedOn;
+    if (wantsMessages && canPing && attachment?.subscribedWith !== undefined && attachment.held === 0) {
+      const sinceLastPingMs = performance.now() - (pingedAt.get(attachment.session) ?? Number.NEGATIVE_INFINITY);
+      if (ping ? ping.on !== attachment : Math.min(silentMs, sinceLastPingMs) >= quietMs) send(attachment);
+    }
     const why = "the queue does not answer. Its node may be cut off from its peers, or the queue may have no leader";
     return ping && { why, step: ping.on, suspectsNode: true };
   };

@@ -119,7 +119,7 @@ export interface Observed {
 }
 
 /**
- * One AMQP channel, which reads at most one queue. A failed operation rejects with a `BrokerError` and ends the channel.
+ * One AMQP channel, with at most one consumer. A failed operation rejects with a `BrokerError` and ends the channel.
  * When it ends, the broker takes back its unacknowledged deliveries; `publish` and `ack` then do nothing.
  */
 export interface Channel extends Observed {
@@ -139,11 +139,6 @@ export interface Channel extends Observed {
     receive: (delivery: Delivery) => void,
     priority?: number,
   ): Promise<void>;
-  /**
-   * Resolves once a majority of the consumed queue's nodes has answered. It adds a consumer of the lowest priority and
-   * cancels it, and what that one may get is received as usual.
-   */
-  pingQueue(): Promise<void>;
   /** Ends the consumer, and keeps the deliveries that it has. */
   cancel(): Promise<void>;
   get(queue: string): Promise<Delivery | undefined>;

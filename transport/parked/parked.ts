@@ -5,7 +5,7 @@ import { type Find, walk } from "./walk.js";
 /** The parked messages of a queue, oldest first. They all stay where they are. */
 export async function listParked(options: ParkedOptions): Promise<ParkedMessage[]> {
   const messages: ParkedMessage[] = [];
-  await walk(options, () => ({ width: 1, onlyLooks: true, visit: ({ message }: Find) => messages.push(message) > 0 }));
+  await walk(options, () => ({ width: 1, visit: ({ message }: Find) => messages.push(message) > 0 }));
   return messages;
 }
 
@@ -15,7 +15,7 @@ export function purgeParked(options: ParkedOptions): Promise<number> {
     remove();
     return true;
   };
-  return walk(options, () => ({ width: 1, visit }));
+  return walk(options, () => ({ width: 1, removesAll: true, visit }));
 }
 
 /**

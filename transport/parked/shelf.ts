@@ -17,8 +17,8 @@ export interface Taken {
 }
 
 export interface ShelfOptions {
-  /** Whether every message may be given back, whatever that counts for. */
-  readonly assumeHighLimit: boolean;
+  /** Asked before the first copy: a copy that is forbidden would end its channel, and so count against a whole batch. */
+  mayCopy(): Promise<boolean>;
   /** How long the queue may be silent. */
   readonly patienceMs: number;
 }
@@ -54,7 +54,7 @@ export class Shelf {
   /** The messages of the latest batch that have not been removed. */
   #staying = new Set<Delivery>();
   #left = 0;
-  #way: "return" | "copy" | "copying failed" = "return";
+  #way: "return" | "copy" | "return always" = "return";
   #lastWasReturned = false;
   #hasRemovals = false;
   #answers = 0;
@@ -128,8 +128,12 @@ export class Shelf {
     const [batch, staying] = [this.#batches.at(-1), [...this.#staying]];
     const last = staying.at(-1);
     this.#staying = new Set();
-    if (!batch || !last || this.#options.assumeHighLimit || this.#way === "copying failed") return;
+    if (!batch || !last || this.#way === "return always") return;
     if (this.#way === "return" && staying.every((each) => isSafeToReturn(each, this.#connection.version))) return;
+    if (!(await this.#options.mayCopy())) {
+      this.#way = "return always";
+      return;
+    }
 
     const copy = async (delivery: Delivery): Promise<boolean> => {
       const confirmation = await copyBack(batch.channel, delivery, this.#queue, this.#run);
@@ -137,7 +141,7 @@ export class Shelf {
       return confirmation === "confirmed";
     };
     const copied = await this.#answer(Promise.all(staying.map(copy)));
-    this.#way = copied.includes(false) ? "copying failed" : "copy";
+    this.#way = copied.includes(false) ? "return always" : "copy";
     if (this.#way === "copy") {
       // The confirms show that the queue has caught up, and one ack cannot set it back.
       batch.channel.ack(last.tag, true);

@@ -50,8 +50,8 @@ export interface Find {
 export interface Visitor {
   /** How many visits may be under way at once. They begin in the queue's order. */
   readonly width: number;
-  /** Whether it leaves every message where it is. */
-  readonly onlyLooks?: boolean;
+  /** Whether it is sure to remove each message that it visits. */
+  readonly removesAll?: boolean;
   /** Tells whether the message counts as done. */
   visit(find: Find): boolean | Promise<boolean>;
 }
@@ -96,11 +96,21 @@ export async function walk(
         return matches(message) && visitor.visit({ message, delivery, remove });
       };
       const { connection } = session;
-      const leavesSome = visitor.onlyLooks || options.filter !== undefined;
-      if (dead.messages && leavesSome && !assumeHighLimit && !requeuesForFree(connection.version)) {
-        await checkCanCopyBack(connection, dead.name, patienceMs);
-      }
-      shelf = new Shelf(connection, dead, { assumeHighLimit, patienceMs });
+      let checked: Promise<void> | undefined;
+      // On a connection of its own, since a broker with an alarm stops reading one that publishes.
+      const checkCanCopy = (): Promise<void> => {
+        checked ??= visit(settings, "operator", (other) => checkCanCopyBack(other.connection, dead.name, patienceMs));
+        return checked;
+      };
+      const leavesNone = visitor.removesAll && options.filter === undefined && options.limit === undefined;
+      if (dead.messages && !leavesNone && !assumeHighLimit && !requeuesForFree(connection.version))
+        await checkCanCopy();
+      const canCopy = (): Promise<boolean> =>
+        checkCanCopy().then(
+          () => true,
+          () => false,
+        );
+      shelf = new Shelf(connection, dead, { mayCopy: assumeHighLimit ? async () => false : canCopy, patienceMs });
       const total = await shelf.open();
       let examined = 0;
       let done = 0;

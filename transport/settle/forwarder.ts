@@ -13,6 +13,8 @@ import type { Lane } from "../publish/lane.js";
 import { countIn, type Origin, originHeaders, ourHeaders, priorityOf } from "./bookkeeping.js";
 import { bareCopyOf, copyOf, fits, priorityHeader } from "./copy.js";
 
+type Way = readonly [to: Origin, needs?: Needs];
+
 /** Publishes the copies of one queue's failed messages. Each method resolves on the broker's confirm. */
 export class Forwarder {
   readonly #runtime: Runtime;
@@ -51,15 +53,13 @@ export class Forwarder {
       ...(attempt > 1 && { [ourHeaders.attempt]: attempt - 1 }),
       ...(timeouts > 0 && { [ourHeaders.timeouts]: timeouts }),
     };
-    const ways: [to: Origin, needs?: Needs][] = [
-      [{ exchange, routingKey: origin.routingKey }, needs],
-      [{ exchange: "", routingKey: name }],
-    ];
+    const byLadder: Way = [{ exchange, routingKey: origin.routingKey }, needs];
+    const byDefaultExchange: Way = [{ exchange: "", routingKey: name }];
+    // The ladder keeps the routing key. But where someone else has to bind the queue to it, it may lead to the orphans.
+    const ways = runtime.settings.declare ? [byLadder, byDefaultExchange] : [byDefaultExchange, byLadder];
     if (ownExchange && runtime.settings.declare) {
-      ways.push([
-        { exchange: name, routingKey: origin.routingKey },
-        { parts: [ownExchange], since: performance.now() },
-      ]);
+      const own = { parts: [ownExchange], since: performance.now() };
+      ways.push([{ exchange: name, routingKey: origin.routingKey }, own]);
     }
     // On a lane of their own, since a way that is forbidden closes the channel.
     const lane = runtime.lane(`the end of queue ${quote(name)}`);

@@ -149,6 +149,8 @@ export class Settler {
     const [obstacle] = this.#obstacles.values();
     if (!obstacle) return undefined;
     const needsPerson = (obstacle.error as HoplineError).retryable === false;
+    // The link tells of an outage or an alarm by itself.
+    if (!needsPerson && !this.#runtime.links.publisher.isUsable) return undefined;
     const why = `it cannot ${obstacle.verb} a failed message`;
     return { why, cause: obstacle.error, patienceMs: needsPerson ? 0 : undefined };
   }

@@ -9,7 +9,7 @@ const singleActive = { queue: { singleActiveConsumer: true } };
 const oneKey = { ...singleActive, orderBy: () => "key" };
 
 /** A queue with so many numbered messages, and a way to start replicas that each handle one and close in good order. */
-async function restarting(bus, count, options) {
+async function restarting(bus, count, options, connectionOptions = {}) {
   const queue = unique("jobs");
   const owner = bus.service("owner");
   const publisher = owner.addQueuePublisher(queue);
@@ -19,7 +19,7 @@ async function restarting(bus, count, options) {
   await Promise.all(range(count).map((n) => publisher.publish("Job", n)));
   const handled = [];
   const live = async () => {
-    const service = bus.service("worker");
+    const service = bus.service("worker", connectionOptions);
     const [began, closing] = [latch(), latch()];
     const handler = ({ payload, deliveryInfo }) => {
       handled.push({ payload, counted: deliveryInfo.headers["x-delivery-count"] ?? 0 });
@@ -33,7 +33,7 @@ async function restarting(bus, count, options) {
     closing.open();
     await closed;
   };
-  return { queue, handled, live, payloads: () => handled.map(({ payload }) => payload) };
+  return { queue, publisher, handled, live, payloads: () => handled.map(({ payload }) => payload) };
 }
 
 describe.concurrent("orderly restarts", { timeout: 120_000 }, () => {
@@ -48,6 +48,25 @@ describe.concurrent("orderly restarts", { timeout: 120_000 }, () => {
       expect(await listParked({ url: bus.url, queue })).toEqual([]);
     }
     expect(payloads().toSorted((a, b) => a - b)).toEqual(range(count));
+  });
+
+  it("orphan nothing where operators have not bound the queue to the ladder", async ({ bus, expect }) => {
+    const delayPrefix = unique("delay");
+    await bus.service("operator", { delayPrefix }).declare();
+    const { live, payloads } = await restarting(bus, 12, { concurrency: 1 }, { declare: false, delayPrefix });
+    for (const _ of range(12)) {
+      await live();
+      expect(await countsOf(bus, `${delayPrefix}.orphans`)).toMatchObject({ messages: 0 });
+    }
+    expect(payloads().toSorted((a, b) => a - b)).toEqual(range(12));
+  });
+
+  it("keep the order under orderBy while new messages arrive", async ({ bus, expect }) => {
+    const { live, payloads, publisher } = await restarting(bus, 9, { ...oneKey, prefetch: 100 });
+    for (const life of range(10)) {
+      await Promise.all([live(), ...range(3).map((n) => publisher.publish("Job", 9 + 3 * life + n))]);
+    }
+    expect(payloads()).toEqual(range(10));
   });
 
   it("keep the order under orderBy as well", async ({ bus, expect }) => {

@@ -20,11 +20,9 @@ import { ReturnMatcher } from "./return-matcher.js";
 
 interface Subscription {
   readonly queue: string;
-  readonly deliver: (message: Message | null) => void;
   readonly tag: string;
 }
 
-const lowestPriority = -(2 ** 31);
 /** How long the news of a cancelled consumer may wait for its cause. */
 const inquiryMs = 1000;
 
@@ -111,17 +109,7 @@ export class AmqplibChannel implements Channel {
       }
       this.#internals?.takeDeliveries(channel, deliver, (delivery) => this.#ended || receive(delivery));
       const { consumerTag } = await channel.consume(queue, deliver, { noAck: prefetch === undefined, priority });
-      this.#subscription = { queue, deliver, tag: consumerTag };
-    });
-  }
-
-  /** The broker answers a new consumer before the queue has it, but reads nothing more on the channel until then. */
-  async pingQueue(): Promise<void> {
-    if (!this.#subscription) return this.roundTrip();
-    const { queue, deliver } = this.#subscription;
-    await this.#call(async (channel) => {
-      const { consumerTag } = await channel.consume(queue, deliver, { priority: lowestPriority });
-      await channel.cancel(consumerTag);
+      this.#subscription = { queue, tag: consumerTag };
     });
   }
 

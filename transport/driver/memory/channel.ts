@@ -99,10 +99,6 @@ export class MemoryChannel implements Channel {
     });
   }
 
-  pingQueue(): Promise<void> {
-    return this.roundTrip();
-  }
-
   cancel(): Promise<void> {
     return this.#call(() => this.unsubscribe()?.flow());
   }

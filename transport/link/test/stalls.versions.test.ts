@@ -1,15 +1,19 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { describe } from "vitest";
 import { latch, unique } from "../../../test/bus.js";
-import { countsOf, loop, never, range, testsOnBus } from "../../../test/loop.js";
+import { countsOf, listenTo, loop, never, range, testsOnBus } from "../../../test/loop.js";
 
 const it = testsOnBus();
 const stallTimeoutMs = 2000;
 /** What is asserted is that nothing happens, so there is no condition to wait for. */
 const longEnoughForStalls = () => sleep(3 * stallTimeoutMs);
 
-describe.concurrent("no stall", () => {
-  it("is an empty queue, a slow handler, a pause, or a replica that stands by", async ({ bus, proxy, expect }) => {
+describe.concurrent("the watchdog", () => {
+  it("sees no stall in an empty queue, a slow handler, a pause, or a replica that stands by", async ({
+    bus,
+    proxy,
+    expect,
+  }) => {
     const hold = latch();
     const serviceName = unique("slow");
     const active = loop(bus, { serviceName, stallTimeoutMs, prefetchLimit: 2, handler: () => hold.opened });
@@ -29,7 +33,48 @@ describe.concurrent("no stall", () => {
     hold.open();
   });
 
-  it("costs a message its order, or leaves a consumer behind", async ({ bus, expect }) => {
+  it("sees none in a standby that takes a queue with a short expiry over from a slow replica", async ({
+    bus,
+    expect,
+  }) => {
+    const hold = latch();
+    const consumer = { prefetch: 1, queue: { expiresMs: 3000 } };
+    const options = { serviceName: unique("slow"), stallTimeoutMs, consumer };
+    const replicas = [loop(bus, { ...options, handler: () => hold.opened }), loop(bus, options)];
+    for (const { service } of replicas) await service.start();
+    await Promise.all(range(5).map((n) => replicas[0].publisher.publish("Key", n)));
+    await longEnoughForStalls();
+    expect(replicas.map(({ received }) => received)).toEqual([[0], []]);
+    hold.open();
+    await expect.poll(() => replicas.flatMap(({ received }) => received)).toEqual(range(5));
+    expect(replicas.flatMap(({ heard }) => heard.stalled)).toEqual([]);
+  });
+
+  it("sees none in a stream that has been read to its end", async ({ bus, proxy, expect }) => {
+    const [queue, channel, received] = [unique("stream"), await bus.raw(), []];
+    await channel.assertQueue(queue, { arguments: { "x-queue-type": "stream" } });
+    const service = bus.service("reader", { url: proxy.url, stallTimeoutMs });
+    const heard = listenTo(service);
+    service.addExternalConsumer({ queue, declare: false }, "#", ({ payload }) => received.push(payload));
+    await service.start();
+    await expect.poll(() => channel.sendToQueue(queue, Buffer.from("1")) && received.length).toBeGreaterThan(0);
+    proxy.cut();
+    await longEnoughForStalls();
+    expect([heard.stalled, service.health().ready]).toEqual([[], true]);
+  });
+
+  it("lets no busy consumer hold more than its prefetch", async ({ bus, expect }) => {
+    const hold = latch();
+    const consumer = { prefetch: 2, queue: { singleActiveConsumer: false } };
+    const { service, publisher, queue } = loop(bus, { stallTimeoutMs, consumer, handler: () => hold.opened });
+    await service.start();
+    await Promise.all(range(10).map((n) => publisher.publish("Key", n)));
+    await longEnoughForStalls();
+    expect(await countsOf(bus, queue)).toEqual({ messages: 8, consumers: 1 });
+    hold.open();
+  });
+
+  it("costs no message its order, and leaves no consumer behind", async ({ bus, expect }) => {
     const consumer = { orderBy: () => "key", prefetch: 1, queue: { singleActiveConsumer: false } };
     const { service, publisher, received, queue } = loop(bus, { stallTimeoutMs, consumer });
     await service.start();

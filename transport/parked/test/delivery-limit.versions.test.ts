@@ -73,6 +73,26 @@ describe.concurrent("reading a dead queue destroys nothing", { timeout: 120_000 
     }
   });
 
+  it("for a user who may not write, however often a run fails or meets a message with a count", async ({
+    bus,
+    expect,
+  }) => {
+    const { numbers, options, dead } = await stocked(bus, 3, { ...quorum, "x-delivery-limit": 2 });
+    const crashing = await bus.raw();
+    await crashing.get(dead);
+    await crashing.close();
+    await expect.poll(() => countsOf(bus, dead)).toMatchObject({ messages: 3 });
+    const url = await bus.urlWith({ configure: "^$", write: "^$", read: ".*" });
+    const refused = "ACCESS_DENIED";
+    const outcomeOf = (run) => run.catch(({ code }) => code);
+    for (const _ of range(4)) {
+      expect(await outcomeOf(numbers({ url }))).toEqual(isFrom("4.3") ? [0, 1, 2] : refused);
+      expect(await outcomeOf(redriveParked({ ...options, url }))).toBe(refused);
+    }
+    expect(await outcomeOf(purgeParked({ ...options, url, limit: 1 }))).toBe(isFrom("4.3") ? 1 : refused);
+    expect(await numbers()).toEqual(isFrom("4.3") ? [1, 2] : [0, 1, 2]);
+  });
+
   it("for a user who may only read, who is refused where a look would count", async ({ bus, expect }) => {
     const { numbers, dead } = await stocked(bus, 2, asHoplineDoes);
     const url = await bus.urlWith({ configure: "^$", write: "^$", read: ".*" });
