@@ -22,6 +22,7 @@ export class BacklogWatch {
   readonly #queue: QueuePlan;
   readonly #attacher: Attacher;
   readonly #quietMs: number;
+  #channel: Attachment | undefined;
   #counts: QueueCounts | undefined;
   #countedAt = Number.NEGATIVE_INFINITY;
   #countingOn: Attachment | undefined;
@@ -56,10 +57,10 @@ export class BacklogWatch {
   #waitForDeliveries({ idleMs }: IdleTimes): Wait | undefined {
     this.#reviewDoubt();
     const channel = this.#idleChannel;
-    if (!channel) {
-      this.#counts = undefined;
-      return undefined;
-    }
+    // A count tells of one node, and of a consumer that had nothing to do.
+    if (channel !== this.#channel) this.#counts = undefined;
+    this.#channel = channel;
+    if (!channel) return undefined;
     const isDue = idleMs >= this.#quietMs && performance.now() - this.#countedAt >= this.#quietMs;
     if (isDue || this.#doubt || this.#counts?.consumers === 0 || this.#expiresWhileWaiting) void this.#count(channel);
 

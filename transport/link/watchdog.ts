@@ -48,6 +48,7 @@ export interface IdleTimes {
 export interface WatchedLink {
   /** Whether it is up and not blocked. If not, the link itself says so. */
   readonly isUsable: boolean;
+  readonly address: { readonly label: string };
   leave(why: string): void;
 }
 
@@ -168,6 +169,12 @@ export class Watchdog {
     if (!due) return;
     link.moves++;
     for (const watch of suspects) watch.waitedMs = 0;
-    links[role].leave(`its node made no progress for ${stallTimeoutMs * factor} ms`);
+    const why = `its node made no progress for ${stallTimeoutMs * factor} ms`;
+    const isSilent = Object.values(this.#links).every(({ silentMs }) => silentMs >= stallTimeoutMs);
+    // The publishers would learn the same of that node only once the first handler had waited for them.
+    if (role === "consumer" && isSilent && links.publisher.address.label === links.consumer.address.label) {
+      links.publisher.leave(why);
+    }
+    links[role].leave(why);
   }
 }

@@ -10,11 +10,11 @@ function rig() {
   const told = { stalled: [], unstalled: [], left: [] };
   let now = 0;
   for (const name of ["stalled", "unstalled"]) events.on(name, () => told[name].push(now));
-  const link = { isUsable: true, leave: () => told.left.push(now) };
+  const link = { isUsable: true, address: { label: "node" }, leave: () => told.left.push(now) };
   const watchdog = new Watchdog({ stallTimeoutMs: 10, links: { publisher: link, consumer: link }, logger, events });
-  const part = (wait?) => {
+  const part = (wait?, role = "publisher") => {
     const state = { progress: 0, wait };
-    const check = { role: "publisher", subject: "It", progress: () => state.progress, wait: () => state.wait };
+    const check = { role, subject: "It", progress: () => state.progress, wait: () => state.wait };
     return Object.assign(state, { remove: watchdog.add(check) });
   };
   const run = (ticks, before = () => {}) => {
@@ -76,6 +76,17 @@ describe("the watchdog", () => {
     const busy = part();
     run(40, () => busy.progress++);
     expect(told).toEqual({ stalled: [10], unstalled: [], left: [30] });
+  });
+
+  it.each([
+    ["idle", [10, 10]],
+    ["busy", [10]],
+  ])("takes the publishers along from a consumer's node only if they are idle: %s", (publishers, left) => {
+    const { told, part, run } = rig();
+    part({ why: "no answer", suspectsNode: true }, "consumer");
+    const publisher = part();
+    run(15, () => publishers === "busy" && publisher.progress++);
+    expect(told.left).toEqual(left);
   });
 
   it("gives each step of a long wait its own time, and ends the stall of a part that is removed", () => {
