@@ -90,7 +90,8 @@ async function planNode(root: string, number: number, { tls, mqtt }: ThrowawayOp
 }
 
 async function joinCluster(seed: BrokerNode, joiners: readonly BrokerNode[]): Promise<void> {
-  await Promise.all(joiners.map((node) => node.restart()));
+  // One at a time: two nodes that join RabbitMQ 3.10 at once can leave it unable to create a vhost.
+  for (const node of joiners) await node.restart();
   // A node that fails to find its peers starts alone, and says so only in its log.
   const members = await new ManagementApi(seed.managementUrl).nodes();
   const stray = joiners.find((node) => !members.some((member) => member.name === node.name));
