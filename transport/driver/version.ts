@@ -18,6 +18,11 @@ export function expiresByPriority(version: string | undefined): boolean {
   return isAtLeast(version, 4, 0) && !isAtLeast(version, 4, 3);
 }
 
+/** Whether a channel refuses all that follows for a quorum queue, if its first message there met an election. */
+export function refusesAfterElection(version: string | undefined): boolean {
+  return !isAtLeast(version, 3, 13);
+}
+
 function isAtLeast(version: string | undefined, major: number, minor: number): boolean {
   const [first = 0, second = 0] = (version ?? "").split(".").map((part) => Number.parseInt(part, 10));
   return first > major || (first === major && second >= minor);

@@ -55,6 +55,12 @@ export class LaneChannel {
     void this.#keepTrying(this.#attempt);
   }
 
+  /** Closes the open channel, so that the next `open` makes another. */
+  discard(): void {
+    void this.#attempt?.channel?.close();
+    this.#attempt = undefined;
+  }
+
   async #keepTrying(attempt: Attempt): Promise<void> {
     const { settings, changes } = this.#runtime;
     const { ended } = attempt.session;

@@ -1,5 +1,6 @@
 import type { Runtime } from "../connection/runtime.js";
 import type { BrokerError, Channel, Confirmation, Delivery, Publication } from "../driver/driver.js";
+import { refusesAfterElection } from "../driver/version.js";
 import type { HoplineError } from "../errors/errors.js";
 import { toError } from "../errors/thrown.js";
 import type { Session } from "../link/session.js";
@@ -202,8 +203,15 @@ export class Lane implements Carrier, Check {
     this.#onChannel.delete(parcel);
     this.#bytesOnChannel -= parcel.posting.bytes;
     this.#suspect = undefined;
+    if (confirmation === "refused") this.#distrustChannel();
     parcel.finish(explainConfirmation(confirmation, parcel.posting, this.name));
     this.pump();
+  }
+
+  /** Where a refusal may be the channel's fault, the next message gets a new one. Replies would be lost with it. */
+  #distrustChannel(): void {
+    const version = this.#runtime.links.publisher.session?.connection.version;
+    if (refusesAfterElection(version) && this.#onChannel.size === 0 && !this.#calls) this.#channel.discard();
   }
 
   /**

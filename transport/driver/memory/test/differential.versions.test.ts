@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { brokerFromEnv, createVhost, type Vhost } from "hopline/tck";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { failureOf, unique } from "../../../../test/bus.js";
+import { isFrom } from "../../../../test/version.js";
 import { directReplyQueue } from "../../driver.js";
 import { connect, type Line, textOf } from "./client.js";
 
@@ -74,7 +75,12 @@ describe("the in-process broker, beside RabbitMQ", () => {
         return { message, scope, replyCode };
       }),
     );
-    expect(memory).toEqual(real);
+    const overUnknownType = {
+      message: "COMMAND_INVALID - unknown exchange type 'x-delayed-message'",
+      scope: "connection",
+    };
+    // RabbitMQ 3.10 closes the whole connection there.
+    expect(real).toEqual(mistake === "an unknown exchange type" && !isFrom("3.13") ? overUnknownType : memory);
   });
 
   const words = (...choices: string[]) =>
