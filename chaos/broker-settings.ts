@@ -1,5 +1,5 @@
 import type { ManagementApi, ThrowawayOptions } from "hopline/tck";
-import { queueOf, services } from "./workload.js";
+import { failoverWaitMs, queueOf, services } from "./workload.js";
 
 export type BrokerChoices = {
   /** Whether to set the recommended policy, on a broker that knows it. */
@@ -22,7 +22,7 @@ export function clusterOptions(choices: BrokerChoices): ThrowawayOptions {
  */
 export async function setPolicy(management: ManagementApi, version: string, choices: BrokerChoices): Promise<string[]> {
   if (!choices.policy || version.localeCompare("4.3", "en", { numeric: true }) < 0) return [];
-  const [key, timeoutMs] = ["consumer-disconnected-timeout", 2_000];
+  const [key, timeoutMs] = ["consumer-disconnected-timeout", failoverWaitMs];
   const queues = services.map(({ name }) => queueOf(name).replaceAll(".", "\\."));
   const pattern = `^(${queues.join("|")})(\\.dead)?$`;
   await management.putPolicy("failover", { pattern, definition: { [key]: timeoutMs }, applyTo: "queues" });

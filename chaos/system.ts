@@ -7,7 +7,12 @@ import { Worker } from "./worker.js";
 import type { Role } from "./workers/runtime.js";
 import { publishers, queueOf, replicaNames, services } from "./workload.js";
 
-export type Load = { readonly seed: string; readonly rate: number; readonly ackFirst: boolean };
+export type Load = {
+  readonly seed: string;
+  readonly rate: number;
+  readonly ackFirst: boolean;
+  readonly policy: boolean;
+};
 
 /** The system under test: a cluster, the processes that use it, and the ledger of what they did. */
 export class System {
@@ -38,10 +43,10 @@ export class System {
   }
 
   /** Consumers go first: an event that is published before their queues exist is rightly never delivered. */
-  async start({ seed, rate, ackFirst }: Load): Promise<void> {
+  async start({ seed, rate, ackFirst, policy }: Load): Promise<void> {
     for (const [index, { name }] of services.entries()) {
       for (const replica of replicaNames(name)) {
-        this.consumers.push(await this.#hire(replica, { program: "consumer", index, seed, ackFirst }));
+        this.consumers.push(await this.#hire(replica, { program: "consumer", index, seed, ackFirst, policy }));
       }
     }
     await Promise.all(this.consumers.map((worker) => worker.start()));

@@ -29,6 +29,9 @@ export function queueOf(service: string): string {
   return serviceEventQueueName(topicExchangeName("events"), service);
 }
 
+/** What the recommended policy makes of the wait for a lost consumer. */
+export const failoverWaitMs = 2_000;
+
 /** Publishers take turns at the numbers. */
 export function publisherOf(n: number): number {
   return n % publishers.length;

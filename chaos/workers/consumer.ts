@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { PermanentError } from "hopline";
-import { fateOf, keyOf, type Numbered, retryDelaysMs, routingKey, services } from "../workload.js";
+import { failoverWaitMs, fateOf, keyOf, type Numbered, retryDelaysMs, routingKey, services } from "../workload.js";
 import { enlist, settingsOf } from "./runtime.js";
 
 const settings = settingsOf<"consumer">();
 const { name: service, ordered } = services[settings.index] ?? services[0];
-const { connection, journal } = enlist(settings, { serviceName: service });
+const { connection, journal } = enlist(settings, { serviceName: service, ...(settings.policy && { failoverWaitMs }) });
 
 function finish(n: number): void {
   journal.write({ kind: "handled", n, at: Date.now(), service, by: settings.name });

@@ -9,7 +9,13 @@ const healthPollMs = 100;
 
 export type Role =
   | { readonly program: "publisher"; readonly index: number; readonly eventsPerSecond: number }
-  | { readonly program: "consumer"; readonly index: number; readonly seed: string; readonly ackFirst: boolean }
+  | {
+      readonly program: "consumer";
+      readonly index: number;
+      readonly seed: string;
+      readonly ackFirst: boolean;
+      readonly policy: boolean;
+    }
   | { readonly program: "lister" };
 
 export type Settings<R extends Role = Role> = R & {

@@ -95,6 +95,8 @@ export interface ConnectionOptions extends BrokerOptions, MetricsOptions {
   startTimeoutMs?: number;
   /** How long a publisher or consumer with work may wait for the broker before it counts as stalled. Default: 10,000. */
   stallTimeoutMs?: number;
+  /** How long RabbitMQ 4.3 waits for a consumer whose node is gone: its `consumer-disconnected-timeout`. Default: 60,000. */
+  failoverWaitMs?: number;
 
   /** The deadline of each publish, outages included. Default: 30,000. */
   publishTimeoutMs?: number;

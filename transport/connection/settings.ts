@@ -33,6 +33,7 @@ const optionNames = [
   "reconnect",
   "startTimeoutMs",
   "stallTimeoutMs",
+  "failoverWaitMs",
   "publishTimeoutMs",
   "maxPendingBytes",
   "maxMessageBytes",
@@ -67,6 +68,7 @@ export interface Settings {
   readonly reconnect: Backoff & { readonly maxAttempts: number };
   readonly startTimeoutMs: number;
   readonly stallTimeoutMs: number;
+  readonly failoverWaitMs: number;
   readonly publishTimeoutMs: number;
   readonly maxPendingBytes: number;
   readonly maxMessageBytes: number;
@@ -122,6 +124,7 @@ export function resolveSettings(options: ConnectionOptions): Settings {
     reconnect: resolveReconnect(options.reconnect ?? true),
     startTimeoutMs: checkDuration("startTimeoutMs", options.startTimeoutMs ?? 30_000, 1),
     stallTimeoutMs: checkDuration("stallTimeoutMs", options.stallTimeoutMs ?? 10_000, 100),
+    failoverWaitMs: checkDuration("failoverWaitMs", options.failoverWaitMs ?? 60_000, 0),
     publishTimeoutMs: checkDuration("publishTimeoutMs", options.publishTimeoutMs ?? 30_000, 1),
     maxPendingBytes: checkInteger("maxPendingBytes", options.maxPendingBytes ?? 64 * mebibyte, 1),
     maxMessageBytes: checkInteger("maxMessageBytes", options.maxMessageBytes ?? 16 * mebibyte, 1, 512 * mebibyte),

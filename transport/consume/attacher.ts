@@ -40,6 +40,8 @@ export class Attacher {
   readonly traffic: Traffic = { deliveries: 0, acks: 0 };
   /** The latest loss of a channel that was delivering. */
   lastLoss: BrokerError | undefined;
+  /** The channel that was lost then. */
+  lastLost: Attachment | undefined;
   readonly #runtime: Runtime;
   readonly #queue: QueuePlan;
   readonly #wish: () => Wish | undefined;
@@ -118,9 +120,14 @@ export class Attacher {
 
   /** Subscribes anew, with a priority above that of every earlier consumer, and so becomes the single active one. */
   takeOver(): void {
-    if (!this.attachment) return;
-    this.#priority = Math.floor(Date.now() / 1000);
-    void this.#replace(this.attachment);
+    this.resubscribe(async () => {
+      this.#priority = Math.floor(Date.now() / 1000);
+    });
+  }
+
+  /** Closes the channel in good order, does the work while the queue is without it, and opens another. */
+  resubscribe(meanwhile: () => Promise<void>): void {
+    if (this.attachment) void this.#replace(this.attachment, meanwhile);
   }
 
   /** Waits for the running handlers, and closes the channel. The wish must be gone. The earliest deadline holds. */
@@ -204,8 +211,9 @@ export class Attacher {
     this.#announce("attached", { queue: this.#queue.name });
   }
 
-  async #replace(attachment: Attachment): Promise<void> {
+  async #replace(attachment: Attachment, meanwhile?: () => Promise<void>): Promise<void> {
     await attachment.retire(new Deadline(replacementPatienceMs, { unref: true }));
+    await meanwhile?.().catch(() => {});
     if (this.#attachment === attachment) this.#attachment = undefined;
     this.align();
   }
@@ -230,6 +238,7 @@ export class Attacher {
     if (attachment.subscribedWith !== undefined || attachment.held > 0) {
       this.error = error;
       this.lastLoss = cause;
+      this.lastLost = attachment;
       if (cause.scope === "channel") this.#runtime.settings.logger.warn(`hopline: ${error.message}`);
       this.#announce("detached", { queue: this.#queue.name, error });
     }

@@ -55,6 +55,9 @@ export class Attachment {
   readonly arrivals = new InOrder();
   /** The prefetch of the subscription, while there is one. */
   subscribedWith: number | undefined;
+  wasDeliveredTo = false;
+  /** The queue's `Traffic.deliveries` when this channel ended. */
+  deliveriesAtEnd = 0;
   readonly #queue: QueuePlan;
   readonly #owner: AttachmentOwner;
   readonly #channel: Channel;
@@ -208,6 +211,7 @@ export class Attachment {
     const history = historyOf(delivery, this.#guard, processor.timedOut);
     const job = new Job(delivery, this, this.#acks.track(delivery.tag), history);
     this.#held.add(job);
+    this.wasDeliveredTo = true;
     traffic.deliveries++;
     processor.process(job);
   }
@@ -228,6 +232,7 @@ export class Attachment {
   #finish(reason: HoplineError): void {
     this.#state = "ended";
     this.#held.clear();
+    this.deliveriesAtEnd = this.#owner.traffic.deliveries;
     this.#end.abort(reason);
     // Jobs at the gate hold `orderBy` keys and slots. Once let in, each finds its delivery gone and releases them.
     this.gate.setLimit(Number.POSITIVE_INFINITY);

@@ -6,7 +6,7 @@ import type { Attacher } from "./attacher.js";
 import type { Attachment } from "./attachment.js";
 
 /** A little over the minute for which RabbitMQ 4.3 keeps the place of a consumer whose node it has lost. */
-const lostConsumerMs = 75_000;
+export const lostConsumerMs = 75_000;
 /** A little over the wait under the policy that the manual gives. */
 const policyWaitMs = 5000;
 

@@ -15,6 +15,7 @@ import { Attacher, type Wish } from "./attacher.js";
 import { BacklogWatch } from "./backlog-watch.js";
 import type { Consumer } from "./consumer.js";
 import { brokerCheck, handlerCheck } from "./consumer-checks.js";
+import { failoverCheck } from "./failover-check.js";
 import type { SharedQueueOptions } from "./options.js";
 import { Processor } from "./processor.js";
 import type { Route } from "./route.js";
@@ -63,6 +64,7 @@ export class QueueConsumer implements Consumer {
       processor.check,
       handlerCheck(this.plan, attacher),
       brokerCheck(this.plan, attacher, () => runtime.links.consumer.session?.declarer.accepted, quietMs),
+      failoverCheck(this.plan, attacher, runtime.settings),
       ...new BacklogWatch(this.plan, attacher, quietMs).checks,
     ];
   }

@@ -94,7 +94,7 @@ export class Link {
     const state = this.#state;
     if (state.kind !== "up" || this.#settings.reconnect.maxAttempts === 0) return;
     this.#lose(state, new BrokerError("connection", why));
-    state.session.abort();
+    state.session.leave();
   }
 
   /** Leaves no socket, timer or attempt behind. The link can be opened again. */

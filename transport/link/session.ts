@@ -17,8 +17,10 @@ export interface Session {
   readonly ended: AbortSignal;
   /** Says goodbye until the deadline, then destroys the socket. */
   close(deadline: Deadline): Promise<void>;
-  /** Destroys the socket at once, as a fault would. */
-  abort(): void;
+  /** Whether it was given up because its node made no progress. */
+  readonly wasLeft: boolean;
+  /** Gives it up for that reason, and destroys the socket at once. */
+  leave(): void;
 }
 
 export interface SessionOptions extends Pick<DialOptions, "address" | "onLost" | "onBlocked"> {
@@ -63,8 +65,13 @@ export async function openSession(settings: Settings, options: SessionOptions): 
       await deadline.meets(connection.close());
       socket.abort();
     };
-    const abort = (): void => socket.abort();
-    return { address, connection, declarer: new Declarer(connection), ended: socket.signal, close, abort };
+    const leave = (): void => {
+      session.wasLeft = true;
+      socket.abort();
+    };
+    const declarer = new Declarer(connection);
+    const session = { address, connection, declarer, ended: socket.signal, wasLeft: false, close, leave };
+    return session;
   } catch (thrown) {
     socket.abort();
     if (thrown instanceof HoplineError && thrown.code === "MISSING_DEPENDENCY") throw thrown;

@@ -60,6 +60,16 @@ describe("in a cluster", { timeout: 240_000 }, () => {
     const quick = await serviceOn(bus, [1, 2], { serviceName: "quick-kill" });
     const plain = await serviceOn(bus, [1, 2], { prefetchLimit: 1 });
     const expiring = await serviceOn(bus, [1, 2], { consumer: { queue: { expiresMs: 15_000 } } });
+    const [idle, idleQuick] = [
+      await serviceOn(bus, [1, 2]),
+      await serviceOn(bus, [1, 2], { serviceName: "quick-idle" }),
+    ];
+    const pair = { serviceName: "quick-pair", failoverWaitMs: 2000 };
+    const [active, standby] = [await serviceOn(bus, [1, 2], pair), await serviceOn(bus, [2], pair)];
+    for (const { send, received } of [idle, idleQuick, active]) {
+      await send("before");
+      await expect.poll(() => received).toContain("before");
+    }
     const slowFailovers = async () => {
       const input = JSON.stringify([quick, plain].map(({ service }) => service.topology()));
       const { json } = await runJson(bus, ["drift", "-"], { input });
@@ -78,6 +88,10 @@ describe("in a cluster", { timeout: 240_000 }, () => {
     await expect.poll(expiring.distinct, patient).toEqual(new Set(range(5)));
     // A queue that had expired would have cancelled its consumer.
     expect(expiring.heard.detached.filter(({ error }) => /cancelled/.test(error.message))).toEqual([]);
+
+    const readiness = () => [idle, idleQuick, active, standby].map(({ service }) => service.health().ready);
+    // What the lost consumer holds cannot be seen, so its wait counts even without a backlog.
+    await expect.poll(readiness).toEqual([!isFrom("4.3"), true, true, true]);
 
     await cluster.nodes[1].restart();
     await expect.poll(plain.distinct, patient).toEqual(new Set(range(5)));
