@@ -71,7 +71,6 @@ export class Attacher {
     this.#owner = {
       processor,
       traffic: this.traffic,
-      hasKnownArguments: runtime.settings.declare && queue.isOurs,
       onRoom: () => this.align(),
       onLost: (...loss) => this.#lose(...loss),
     };

@@ -34,8 +34,6 @@ export interface Traffic {
 export interface AttachmentOwner {
   readonly processor: JobProcessor;
   readonly traffic: Traffic;
-  /** Whether the queue's arguments are known to be those of the plan, since this service has declared them. */
-  readonly hasKnownArguments: boolean;
   /** A delivery was acknowledged while there is no subscription. */
   onRoom(): void;
   onLost(attachment: Attachment, error: HoplineError, cause: BrokerError): void;
@@ -165,7 +163,7 @@ export class Attachment {
 
   /** Whether a message has merely waited through so many restarts that it would soon pass for their cause. */
   #isWornOut({ history }: Job): boolean {
-    return this.#guard.isWornOut(history.returns, requeuesForFree(this.session.connection.version));
+    return this.#guard.isWornOut(history.returns);
   }
 
   /** Where every return counts, copies take the place of such messages. */
@@ -186,16 +184,17 @@ export class Attachment {
     this.#finish(new HoplineError("CLOSED", `The consumer of queue ${quote(name)} closed before this handler ended.`));
     if (isEphemeral) return this.#channel.close();
     const { connection } = this.session;
-    const mayLag = this.#hasAcknowledged && this.#mostHeld >= lagsFrom;
-    const inOrder = requeuesForFree(connection.version) && (await this.#mustKeepOrder(held));
+    const inOrder = !requeuesForFree(connection.version) || (await this.#mustKeepOrder(held));
+    // What the last acks bring must have arrived before a cancel, or the broker gives it back ahead of the rest.
+    const mayLag = this.#hasAcknowledged && (this.#mostHeld >= lagsFrom || (this.#queue.keepsOrder && !inOrder));
     await giveBack({ connection, channel: this.#channel, queue: name, mayLag, inOrder });
   }
 
-  /** Whether a replica that stands by could overtake to some harm. Being parked would cost a message its place too. */
+  /** Whether a later message could overtake to some harm. Being parked would cost a message its place too. */
   async #mustKeepOrder(held: readonly Job[]): Promise<boolean> {
     const { keepsOrder, isSingleActive, isSerial } = this.#queue;
     if (this.subscribedWith === undefined || held.some((job) => this.#isWornOut(job))) return false;
-    if (keepsOrder) return isSingleActive || !this.#owner.hasKnownArguments;
+    if (keepsOrder) return true;
     // One at a time, they have been handled in order, though nobody asked for that.
     return isSingleActive && (isSerial || this.subscribedWith === 1) && this.#hasBacklog();
   }

@@ -14,6 +14,8 @@ const pingedAt = new WeakMap<Session, number>();
 /**
  * Stalls when the broker does not answer a consumer. A node that is cut off from its peers delivers nothing, and looks
  * like one whose queues are empty. So when a whole connection has been silent, one of its consumers pings its queue.
+ *
+ * It pings while handlers run too: RabbitMQ 4.3.6 can drop the timer of a consumer timeout until the queue's next command.
  */
 export function brokerCheck(queue: QueuePlan, attacher: Attacher, declared: () => unknown, quietMs: number): Check {
   let answers = 0;
@@ -45,7 +47,14 @@ export function brokerCheck(queue: QueuePlan, attacher: Attacher, declared: () =
     }
     // A ping takes a message for a moment if every other consumer is full, unless one of them is the single active one.
     const canPing = queue.mayBeQuorum && (queue.isSingleActive || !queue.keepsOrder) && attachment !== refusedOn;
-    if (wantsMessages && canPing && attachment?.subscribedWith !== undefined && attachment.held === 0) {
+    const prefetch = attachment?.subscribedWith ?? 0;
+    if (
+      wantsMessages &&
+      canPing &&
+      attachment &&
+      prefetch > 0 &&
+      (queue.isSingleActive || attachment.held < prefetch)
+    ) {
       const sinceLastPingMs = performance.now() - (pingedAt.get(attachment.session) ?? Number.NEGATIVE_INFINITY);
       if (ping ? ping.on !== attachment : Math.min(silentMs, sinceLastPingMs) >= quietMs) send(attachment);
     }

@@ -15,7 +15,7 @@ export class CrashGuard {
   readonly parkFrom: number;
   readonly #aloneFrom: number;
   readonly #parkAllFrom: number;
-  #previousCrashes = 0;
+  #previousReturns = 0;
 
   /** @param deliveryLimit The queue's `x-delivery-limit`. */
   constructor(deliveryLimit: unknown) {
@@ -26,24 +26,16 @@ export class CrashGuard {
     this.#parkAllFrom = limit - Math.floor(limit / 10);
   }
 
-  /**
-   * Whether another counted return, or a few, would get a message parked that has done nothing.
-   *
-   * @param areMarked Orderly returns can be told from crashes, so only the limit itself is a danger.
-   */
-  isWornOut(returns: number, areMarked: boolean): boolean {
-    return returns > 0 && returns >= (areMarked ? this.#parkAllFrom : this.parkFrom) - 3;
+  /** Whether a few more counted returns would get a message parked, even if it has done nothing. */
+  isWornOut(returns: number): boolean {
+    return returns > 0 && returns >= this.parkFrom - 3;
   }
 
-  /**
-   * @param returns How often the broker has counted the next delivery against the limit.
-   * @param orderly How many of those may have been an orderly handover.
-   */
-  assess(returns: number, orderly = 0): Precaution {
-    const isFirst = this.#previousCrashes < this.parkFrom;
-    const crashes = returns - orderly;
-    this.#previousCrashes = crashes;
-    if ((isFirst && crashes >= this.parkFrom) || returns >= this.#parkAllFrom) return "park";
+  /** @param returns How often the broker has counted the next delivery against the limit. */
+  assess(returns: number): Precaution {
+    const isFirst = this.#previousReturns < this.parkFrom;
+    this.#previousReturns = returns;
+    if (returns >= (isFirst ? this.parkFrom : this.#parkAllFrom)) return "park";
     return returns >= this.#aloneFrom ? "alone" : "handle";
   }
 }

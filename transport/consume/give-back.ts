@@ -12,7 +12,7 @@ export interface Leaving {
   readonly connection: BrokerConnection;
   readonly channel: Channel;
   readonly queue: string;
-  /** Whether the queue may be behind with the acks. */
+  /** Whether to wait until the queue has caught up with the acks. */
   readonly mayLag: boolean;
   /**
    * Whether the next consumer must get the unacknowledged deliveries before later messages. Only the end of the channel
@@ -37,13 +37,13 @@ export async function giveBack({ connection, channel, queue, mayLag, inOrder }: 
       await probe.cancel();
       await channel.roundTrip();
     }
-    if (requeuesForFree(connection.version)) {
-      // With the subscription in place they come straight back, with a free return that marks this end as no crash.
-      if (!inOrder) await channel.cancel();
+    if (requeuesForFree(connection.version) && !inOrder) {
+      // Cancelled first, or they would come straight back.
+      await channel.cancel();
       await channel.roundTrip();
       channel.requeueAll();
       await channel.roundTrip();
-      if (!inOrder) probe?.requeueAll();
+      probe?.requeueAll();
     }
   } catch {
     // The broker takes the deliveries back with the channel.

@@ -44,15 +44,14 @@ export class TimedOutMessages {
 
 /** Call it for every delivery of the guard's channel, in order. */
 export function historyOf(delivery: Delivery, guard: CrashGuard, timedOut: TimedOutMessages): History {
-  const { counted, free } = returnsOf(delivery);
-  // A handover that has to count requeues the message first, so each one comes with a free return.
-  const precaution = guard.assess(counted, free);
+  const returns = returnsOf(delivery);
+  const precaution = guard.assess(returns);
   if (!delivery.redelivered) return firstDelivery;
   const timeouts = timedOut.countOf(delivery);
-  if (timeouts === 0) return { precaution, returns: counted, timeouts };
+  if (timeouts === 0) return { precaution, returns, timeouts };
   const isParked = precaution === "park" || timeouts >= guard.parkFrom;
   // It kills no process, and would hold up all the others for a whole timeout if it ran alone.
-  return { precaution: isParked ? "park" : "handle", returns: counted, timeouts };
+  return { precaution: isParked ? "park" : "handle", returns, timeouts };
 }
 
 /** The event's id, or `""`. */

@@ -24,7 +24,7 @@ import type { DeadQueue } from "./locate.js";
  * the limit already, as when it was dead-lettered for that.
  */
 export function isSafeToReturn(delivery: Delivery, version: string | undefined): boolean {
-  return requeuesForFree(version) && returnsOf(delivery).counted === 0;
+  return requeuesForFree(version) && returnsOf(delivery) === 0;
 }
 
 /** Throws, having read nothing, unless the broker takes a copy from this user now. */

@@ -65,21 +65,10 @@ export function countIn(headers: Headers, name: string): number {
   return typeof count === "number" && Number.isSafeInteger(count) && count > 0 ? count : 0;
 }
 
-/** How often a quorum queue has had to take a message back. */
-export interface Returns {
-  /** The times that count towards the delivery limit. */
-  readonly counted: number;
-  /** The others: on RabbitMQ 4.3, requeues and consumer timeouts. */
-  readonly free: number;
-}
-
-const neverReturned: Returns = { counted: 0, free: 0 };
-
-export function returnsOf({ redelivered, properties: { headers } }: Delivery): Returns {
-  // On a first delivery, the headers can only be ones that some publisher has copied.
-  if (!redelivered) return neverReturned;
-  const counted = countIn(headers, "x-delivery-count");
-  return { counted, free: Math.max(0, countIn(headers, "x-acquired-count") - counted) };
+/** How often a quorum queue has counted a message's return against its delivery limit. */
+export function returnsOf({ redelivered, properties: { headers } }: Delivery): number {
+  // On a first delivery, the header can only be one that some publisher has copied.
+  return redelivered ? countIn(headers, "x-delivery-count") : 0;
 }
 
 /** The priority with which a message was published. */

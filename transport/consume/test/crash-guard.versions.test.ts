@@ -145,14 +145,6 @@ describe("the crash guard", () => {
     fc.assert(property, { seed: 1, numRuns: 300 });
   });
 
-  it("takes no orderly return for a crash, and still parks ahead of the limit", () => {
-    const property = fc.property(fc.nat(20), fc.nat(20), (orderly, crashes) => {
-      const isParked = new CrashGuard(20).assess(orderly + crashes, orderly) === "park";
-      expect(isParked).toBe(crashes >= 10 || orderly + crashes >= 18);
-    });
-    fc.assert(property, { seed: 1, numRuns: 300 });
-  });
-
   it("parks a lone culprit and nothing else", () => {
     const property = fc.property(fc.nat(40), fc.nat(40), prefetch, (before, after, size) => {
       const poisons = upTo(before + 1 + after).map((n) => n === before);
