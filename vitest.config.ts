@@ -25,11 +25,11 @@ const changeGlobals = [
   "transport/connection/test/secrets.test.ts",
   "transport/consume/test/ack-batcher.test.ts",
   "transport/consume/test/control.test.ts",
-  "transport/errors/test/errors.test.ts",
+  "transport/base/test/errors.test.ts",
   "transport/request/test/tracing.test.ts",
   "transport/telemetry/test/*.test.ts",
   "transport/testing/test/time.test.ts",
-  "transport/timing/test/timing.test.ts",
+  "transport/base/test/timing.test.ts",
 ];
 
 export default defineConfig({

@@ -1,6 +1,5 @@
 import type { Readable, Writable } from "node:stream";
-import type { Methods } from "hopline/tck";
-import { asLine, linesOf } from "./lines.js";
+import { type Methods, readLines } from "hopline/tck";
 
 /** A function for each method of the protocol. */
 export type Handlers = {
@@ -32,8 +31,7 @@ const methods: readonly string[] = [
 export async function serve(handlers: Handlers, requests: Readable, replies: Writable): Promise<void> {
   // The callback of the write that failed is told too.
   replies.on("error", () => {});
-  for await (const line of linesOf(requests)) {
-    if (line.trim() === "") continue;
+  for await (const line of readLines(requests)) {
     const request = parse(line);
     const reply = request
       ? await answer(handlers, request)
@@ -42,6 +40,11 @@ export async function serve(handlers: Handlers, requests: Readable, replies: Wri
     if (lost || request?.method === "shutdown") break;
   }
   await handlers.shutdown({});
+}
+
+/** Escapes what some readers take for the end of a line. */
+function asLine(json: string): string {
+  return `${json.replaceAll("\u2028", "\\u2028").replaceAll("\u2029", "\\u2029")}\n`;
 }
 
 function parse(line: string): Request | undefined {

@@ -1,42 +1,60 @@
-import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { join, posix } from "node:path";
-import { fileURLToPath } from "node:url";
+import { posix } from "node:path";
 import { describe, expect, it } from "vitest";
+import { circlesIn, importsOf, sourcesOf, targetOf } from "./imports.js";
+import { read } from "./manual.js";
 
-const root = fileURLToPath(new URL("..", import.meta.url));
-const entryPoints = Object.keys(JSON.parse(readFileSync(join(root, "package.json"), "utf8")).exports).map(
-  (entry) => `hopline${entry.slice(1)}`,
-);
+const manifest = JSON.parse(read("package.json"));
+const entryPoints = Object.keys(manifest.exports).map((entry) => `hopline${entry.slice(1)}`);
+const featureLibraries = Object.keys({ ...manifest.peerDependenciesMeta, ...manifest.optionalDependencies });
 
 /** What of ours each part may import from outside its own folder: files and folders by path, entry points by name. */
 const mayImport = {
   spec: [],
   transport: ["spec/", "package.json"],
+  extensions: ["hopline", "hopline/spec", "hopline/extension"],
   tck: ["spec/index.js", "package.json"],
   "tck-adapter": entryPoints,
-  cli: [...entryPoints, "spec/maps.js", "spec/text.js", "spec/topology/vocabulary.js"],
+  cli: [...entryPoints, "spec/maps.js", "spec/retry-names.js", "spec/text.js", "spec/topology/vocabulary.js"],
   examples: entryPoints,
   bench: entryPoints,
   chaos: entryPoints,
 };
 
-function importsOf(source) {
-  const code = source.replace(/^\s*\/\*[\s\S]*?\*\/|^\s*\/\/.*/gm, "");
-  const statements = /^\s*(?:import|export)\b[^;"'`]*?\bfrom\s*["']([^"']+)["']|^\s*import\s*["']([^"']+)["']/gm;
-  const calls = /\b(?:import|require)\(\s*["']([^"']+)["']/g;
-  return [...code.matchAll(statements), ...code.matchAll(calls)].map((match) => match[1] ?? match[2]);
+/** The folders of transport/, from the top. Its entry points stand above them all. */
+const layers = [
+  ["connection", "testing"],
+  ["request", "parked"],
+  ["consume"],
+  ["publish"],
+  ["link", "telemetry"],
+  ["plan"],
+  ["message"],
+  ["driver"],
+  ["base"],
+];
+
+/** The folder that a path has within its part, or `""`. */
+const folderOf = (path) => path.split("/").slice(1, -1)[0] ?? "";
+
+function pointsDown(from, to) {
+  const [above, below] = [from, to].map((folder) => layers.findIndex((layer) => layer.includes(folder)));
+  return from === to || ((from === "" || above >= 0) && above < below);
 }
 
 function isAllowed(file, specifier) {
   const part = file.split("/")[0];
   if (specifier.startsWith(".")) {
-    const target = posix.join(posix.dirname(file), specifier);
-    return target.startsWith(`${part}/`) || mayImport[part].some((allowed) => target.startsWith(allowed));
+    const target = targetOf(file, specifier);
+    if (!target.startsWith(`${part}/`)) return mayImport[part].some((allowed) => target.startsWith(allowed));
+    if (part === "extensions") return folderOf(file) === folderOf(target);
+    return part !== "transport" || pointsDown(folderOf(file), folderOf(target));
   }
   if (part === "spec") return false;
   const name = specifier.split("/")[0];
   if (name === "hopline") return specifier === "hopline/package.json" || mayImport[part].includes(specifier);
-  return !(name === "amqplib" && part === "transport" && !file.startsWith("transport/driver/amqplib/"));
+  if (name === "amqplib" && ["transport", "extensions"].includes(part))
+    return file.startsWith("transport/driver/amqplib/");
+  return part !== "transport" || !featureLibraries.includes(name);
 }
 
 const breaches = (file, source) =>
@@ -44,21 +62,42 @@ const breaches = (file, source) =>
     .filter((specifier) => !isAllowed(file, specifier))
     .map((specifier) => `${file} imports ${specifier}`);
 
-const sourcesOf = (part) =>
-  readdirSync(join(root, part), { recursive: true })
-    .map((path) => `${part}/${path.replaceAll("\\", "/")}`)
-    .filter((path) => /\.[cm]?[jt]s$/.test(path) && !/\/(test|node_modules)\//.test(path));
+/** An entry point stands above the folder that it is in. */
+const folderOrEntry = (file) => (file.endsWith("/index.ts") ? file : posix.dirname(file));
 
-describe("the layout", () => {
-  it.each(Object.keys(mayImport).filter((part) => existsSync(join(root, part))))(
-    "lets %s import only what it may",
-    (part) => {
-      const files = sourcesOf(part);
-      expect(files).not.toEqual([]);
-      expect(files.flatMap((file) => breaches(file, readFileSync(join(root, file), "utf8")))).toEqual([]);
-    },
-  );
+describe.each(Object.keys(mayImport))("%s", (part) => {
+  it("imports only what it may", () => {
+    const sources = [...sourcesOf(part)];
+    expect(sources).not.toEqual([]);
+    expect(sources.flatMap(([file, source]) => breaches(file, source))).toEqual([]);
+  });
 
+  it("has no circle among its files", () => {
+    expect(circlesIn(sourcesOf(part))).toEqual([]);
+  });
+});
+
+it.each(["spec", "transport", "extensions"])("%s has no circle among its folders", (part) => {
+  expect(circlesIn(sourcesOf(part), folderOrEntry)).toEqual([]);
+});
+
+describe("the layers of transport/", () => {
+  const files = [...sourcesOf("transport").keys()];
+
+  it("hold all of its folders, of which there are 15 at most", () => {
+    expect(new Set(files.map(folderOf))).toEqual(new Set(["", ...layers.flat()]));
+    const folders = new Set(files.map((file) => posix.dirname(file)).filter((folder) => folder !== "transport"));
+    expect(folders.size).toBeLessThanOrEqual(15);
+  });
+
+  it("are those in the manual's picture", () => {
+    const [, picture] = /^transport\/.*\n((?: {2}.*\n)+)/m.exec(read("docs/architecture.md"));
+    const rows = picture.trimEnd().split("\n");
+    expect(rows.map((row) => /^ {2}((?:\w+\/ +)+)/.exec(row)[1].match(/\w+/g))).toEqual(layers);
+  });
+});
+
+describe("this test", () => {
   it.each([
     ["spec/a.ts", 'import { x } from "node:fs";'],
     ["spec/a.ts", 'import "fs";'],
@@ -72,7 +111,27 @@ describe("the layout", () => {
     ["tck-adapter/a.ts", 'import { x } from "../transport/index.js";'],
     ["cli/a.ts", 'import { x } from "../spec/index.js";'],
     ["examples/a.ts", 'import { x } from "hopline/dist/transport/plan.js";'],
+    ["transport/publish/a.ts", 'import type { X } from "../connection/b.js";'],
+    ["transport/link/a.ts", 'type X = import("../telemetry/b.js").X;'],
+    ["transport/consume/settle/a.ts", 'import { x } from "../../request/b.js";'],
+    ["transport/connection/a.ts", 'import { x } from "../index.js";'],
+    ["transport/unlisted/a.ts", 'import { x } from "../base/b.js";'],
+    ["transport/base/a.cjs", 'exports.jose = require("jose");'],
+    ["transport/message/a.ts", 'import { x } from "../../extensions/codecs/b.js";'],
+    ["extensions/codecs/a.ts", 'import type { X } from "../../transport/index.js";'],
+    ["extensions/codecs/a.ts", 'import { x } from "../middleware/b.js";'],
+    ["extensions/codecs/a.ts", 'import { x } from "hopline/tck";'],
   ])("would notice if %s held %j", (file, source) => {
     expect(breaches(file, source)).toHaveLength(1);
+  });
+
+  it("would notice a circle of types among files, and one among folders alone", () => {
+    const sources = new Map([
+      ["x/a.ts", 'import type { B } from "./y/b.js";'],
+      ["x/y/b.ts", 'import { c } from "../c.js";'],
+    ]);
+    expect([circlesIn(sources), circlesIn(sources, folderOrEntry)]).toEqual([[], ["x → x/y → x"]]);
+    sources.set("x/c.ts", 'export type { A } from "./a.js";');
+    expect(circlesIn(sources)).toEqual(["x/a.ts → x/y/b.ts → x/c.ts → x/a.ts"]);
   });
 });

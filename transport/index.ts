@@ -83,46 +83,37 @@ export {
   validateCEHeaders,
   validateTopologies,
 } from "../spec/index.js";
+export {
+  type ErrorCode,
+  HoplineError,
+  type HoplineErrorOptions,
+  type PayloadIssue,
+  PermanentError,
+  type PermanentErrorOptions,
+  type RemoteFailure,
+  RetryError,
+  type RetryErrorOptions,
+} from "./base/errors.js";
+export type { Logger } from "./base/logger.js";
+export type { OneOrMany } from "./base/one-or-many.js";
 export { Connection } from "./connection/connection.js";
-export type {
-  AbandonedMessage,
-  ConnectionEvents,
-  ConnectionStatus,
-  ConsumerEvents,
-  ConsumerHealth,
-  ConsumerStatus,
-  FailedMessage,
-  Health,
-  RetriedMessage,
-  Role,
-  Stall,
-} from "./connection/events.js";
-export type {
-  BrokerOptions,
-  ConnectionOptions,
-  Credentials,
-  DrainOptions,
-  HeaderPrefix,
-  Logger,
-  Pem,
-  ReconnectOptions,
-  TlsOptions,
-} from "./connection/options.js";
-export type { Consumer } from "./consume/consumer.js";
-export type {
-  ConsumerOptions,
-  HandlerOptions,
-  QueueOptions,
-  RequestConsumerOptions,
-  SharedQueueOptions,
-} from "./consume/options.js";
+export type { ConnectionEvents, ConnectionStatus, Health } from "./connection/events.js";
+export type { ConnectionOptions } from "./connection/options.js";
+export type { ConsumerOptions, HandlerOptions, RequestConsumerOptions } from "./consume/options.js";
+export type { GrowingRetry, RetryOptions } from "./consume/settle/retry-options.js";
+export type { QueueCounts } from "./driver/driver.js";
+export type { Role, Stall } from "./link/events.js";
+export type { BrokerOptions, Credentials, Pem, ReconnectOptions, TlsOptions } from "./link/options.js";
+export { type Codec, type CodecContext, NoData } from "./message/codec.js";
+export type { Consumer, ConsumerHealth, ConsumerStatus, DrainOptions } from "./message/consumer.js";
+export type { AbandonedMessage, ConsumerEvents, FailedMessage, RetriedMessage } from "./message/consumer-events.js";
 export {
   type ContractOptions,
   defineEvent,
   defineRequest,
   type EventContract,
   type RequestContract,
-} from "./contract/contract.js";
+} from "./message/contract.js";
 export type {
   ContractOf,
   ReceivedPayload,
@@ -134,31 +125,8 @@ export type {
   SentResponse,
   SentResult,
   Subscription,
-} from "./contract/keys.js";
-export type { SchemaInput, SchemaOutput, SchemaResult, StandardSchema } from "./contract/standard-schema.js";
-export type { QueueCounts } from "./driver/driver.js";
-export { type Codec, type CodecContext, NoData } from "./encoding/codec.js";
-export {
-  type ErrorCode,
-  HoplineError,
-  type HoplineErrorOptions,
-  type PayloadIssue,
-  PermanentError,
-  type PermanentErrorOptions,
-  type RemoteFailure,
-  RetryError,
-  type RetryErrorOptions,
-} from "./errors/errors.js";
-export type {
-  AddedBinding,
-  BoundExchange,
-  ExchangeBinding,
-  ExternalExchange,
-  ExternalQueue,
-  ExternalSource,
-} from "./external/options.js";
-export type { ParkedFilter, ParkedMessage, ParkedOptions, ParkedProgress } from "./parked/options.js";
-export { listParked, purgeParked, redriveParked } from "./parked/parked.js";
+} from "./message/keys.js";
+export type { ExtensionValue, Message, SendResult } from "./message/message.js";
 export type {
   ByteStage,
   ConsumeMiddleware,
@@ -166,14 +134,24 @@ export type {
   InboundMessage,
   MessageKind,
   Middleware,
-  OneOrMany,
   OutboundMessage,
   PublishMiddleware,
   PublishOutcome,
   StageContext,
-} from "./pipeline/middleware.js";
-export type { ExtensionValue, Message, SendResult } from "./publish/message.js";
+} from "./message/middleware.js";
+export type { SchemaInput, SchemaOutput, SchemaResult, StandardSchema } from "./message/standard-schema.js";
+export type { ParkedFilter, ParkedMessage, ParkedOptions, ParkedProgress } from "./parked/options.js";
+export { listParked, purgeParked, redriveParked } from "./parked/parked.js";
+export type {
+  AddedBinding,
+  BoundExchange,
+  ExchangeBinding,
+  ExternalExchange,
+  ExternalQueue,
+  ExternalSource,
+} from "./plan/external-options.js";
+export type { QueueOptions, SharedQueueOptions } from "./plan/queue-options.js";
+export type { HeaderPrefix } from "./publish/attributes.js";
 export { type PublisherOptions, type RequestOptions, WithoutPublisherConfirms } from "./publish/options.js";
 export { Publisher, type RequestPublisher } from "./publish/publisher.js";
-export type { GrowingRetry, RetryOptions } from "./settle/retry-options.js";
 export { extractToContext, injectToHeaders } from "./telemetry/propagation.js";

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import type { ParkedMessage } from "hopline";
+import { defaultDelayPrefix, ladderName } from "../../spec/retry-names.js";
 import { printable } from "../../spec/text.js";
 import { ExitCode } from "../errors.js";
 import { addBrokerOptions, Broker, type BrokerFlags } from "../live/broker.js";
@@ -17,7 +18,7 @@ interface Options extends BrokerFlags, Selection {
   assumeHighLimit?: boolean;
 }
 
-const queueHelp = "the consumer's queue, its dead queue, or hopline.delay.orphans";
+const queueHelp = `the consumer's queue, its dead queue, or ${ladderName(defaultDelayPrefix, "orphans")}`;
 const surveyLimit = 5;
 
 export function register(program: Command): void {

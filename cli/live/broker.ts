@@ -2,6 +2,7 @@ import { unescape as percentDecode } from "node:querystring";
 import type { Command } from "commander";
 import type { Connection, ConnectionOptions, HoplineError } from "hopline";
 import type { ManagementApi } from "hopline/tck";
+import { defaultDelayPrefix } from "../../spec/retry-names.js";
 import { reasonOf, WrongCall } from "../errors.js";
 import { someText } from "./option-values.js";
 
@@ -20,7 +21,7 @@ const brokerOptions = {
     "--management-url <url>",
     "its HTTP API (default: RABBITMQ_MANAGEMENT_URL, or port 15672 of the broker)",
   ],
-  ladder: ["--delay-prefix <prefix>", "the services' delayPrefix (default: hopline.delay)"],
+  ladder: ["--delay-prefix <prefix>", `the services' delayPrefix (default: ${defaultDelayPrefix})`],
 } as const;
 
 /** Adds `--url`, `--vhost`, and those of the other options that the command has a use for. */

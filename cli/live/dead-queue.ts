@@ -1,7 +1,7 @@
 import type { ParkedMessage, ParkedOptions } from "hopline";
+import { deadQueueName, defaultDelayPrefix, ladderName, ownerOfDeadQueue } from "../../spec/retry-names.js";
 import { type Broker, blameCall } from "./broker.js";
 import { hasHighLimit, isDeclaredForKeeping, survivesBrowsing } from "./keeping.js";
-import { deadSuffix, defaultDelayPrefix, orphansOf } from "./names.js";
 import { Progress } from "./progress.js";
 import { countQueues, readVhost } from "./vhost.js";
 
@@ -50,12 +50,14 @@ export async function survey(broker: Broker): Promise<Surveyed[]> {
     return info !== undefined && hasHighLimit(info, live.version);
   };
   for (const queue of live.queues.values()) {
-    const owner = queue.name.endsWith(deadSuffix) && queue.name.slice(0, -deadSuffix.length);
+    const owner = ownerOfDeadQueue(queue.name);
     if (owner && (isDeclaredForKeeping(queue) || live.queues.has(owner)))
       found.set(queue.name, new DeadQueue(broker, owner, isHigh(queue.name)));
   }
-  for (const prefix of live.ladders.prefixes)
-    found.set(orphansOf(prefix), new DeadQueue(broker, orphansOf(prefix), isHigh(orphansOf(prefix)), prefix));
+  for (const prefix of live.ladders.prefixes) {
+    const orphans = ladderName(prefix, "orphans");
+    found.set(orphans, new DeadQueue(broker, orphans, isHigh(orphans), prefix));
+  }
   const names = [...found.keys()].sort();
   const counts = await countQueues(broker, live, names);
   return names.flatMap((name) => {
@@ -71,8 +73,9 @@ export async function survey(broker: Broker): Promise<Surveyed[]> {
 export async function openDeadQueue(broker: Broker, name: string, assumeHighLimit = false): Promise<DeadQueue> {
   const ask = async (): Promise<boolean> => {
     const api = await broker.management(managementPatienceMs);
-    const isKeeping = name.endsWith(deadSuffix) || name === orphansOf(broker.delayPrefix ?? defaultDelayPrefix);
-    const info = (await api.queue(name + deadSuffix)) ?? (isKeeping ? await api.queue(name) : undefined);
+    const orphans = ladderName(broker.delayPrefix ?? defaultDelayPrefix, "orphans");
+    const isKeeping = ownerOfDeadQueue(name) !== undefined || name === orphans;
+    const info = (await api.queue(deadQueueName(name))) ?? (isKeeping ? await api.queue(name) : undefined);
     return info !== undefined && hasHighLimit(info, await api.version());
   };
   return new DeadQueue(broker, name, assumeHighLimit || (broker.hasManagementUrl && (await ask().catch(() => false))));

@@ -7,8 +7,9 @@ import {
 } from "hopline/spec";
 import type { BindingInfo, ExchangeInfo, QueueInfo } from "hopline/tck";
 import { entryOf } from "../../spec/maps.js";
+import { ownerOfDeadQueue } from "../../spec/retry-names.js";
 import { topologyVocabulary } from "../../spec/topology/vocabulary.js";
-import { deadSuffix, isNamedAfter, readExchangeName, readQueueName, tailService } from "./names.js";
+import { isNamedAfter, readExchangeName, readQueueName, tailService } from "./names.js";
 import type { VhostState } from "./vhost.js";
 
 /** A broker keeps no record of who publishes. With this service in their place, no check finds a key unpublished. */
@@ -114,7 +115,7 @@ function isEphemeral({ name, exclusive, auto_delete, arguments: given }: QueueIn
 }
 
 function isWorkQueue(queue: QueueInfo, { ladders }: VhostState): boolean {
-  return !isEphemeral(queue) && !queue.name.endsWith(deadSuffix) && !ladders.has(queue.name);
+  return !isEphemeral(queue) && ownerOfDeadQueue(queue.name) === undefined && !ladders.has(queue.name);
 }
 
 function sorted<T>(map: ReadonlyMap<string, T>): [string, T][] {

@@ -1,10 +1,11 @@
 import type { QueueCounts } from "hopline";
 import type { Headers, Severity } from "hopline/spec";
 import type { BindingInfo } from "hopline/tck";
+import { deadQueueName, defaultDelayPrefix, ladderName, ownerOfDeadQueue } from "../../spec/retry-names.js";
 import { count } from "../terminal.js";
 import type { Declared } from "./declared.js";
 import { failsOverSlowly, harmfulSettings } from "./keeping.js";
-import { deadSuffix, defaultDelayPrefix, orphansOf, readQueueName } from "./names.js";
+import { readQueueName } from "./names.js";
 import type { VhostState } from "./vhost.js";
 
 /** Codes are stable. Only an error is drift. */
@@ -48,9 +49,9 @@ export function queuesToCount(declared: Declared, live: VhostState): string[] {
   const abandoned = live.bindings.filter((each) => formerOwnerOf(each, declared, live)).map((each) => each.destination);
   return [
     ...consumed,
-    ...consumed.map((name) => name + deadSuffix),
+    ...consumed.map(deadQueueName),
     ...abandoned,
-    ...live.ladders.prefixes.map(orphansOf),
+    ...live.ladders.prefixes.map((prefix) => ladderName(prefix, "orphans")),
   ];
 }
 
@@ -93,7 +94,7 @@ function* queueDrift(declared: Declared, live: VhostState, counts: Counts): Iter
       const fix = `Start the service${expires ? " before the queue expires with its messages" : ""}.`;
       yield { code: "no-consumer", service, queue, messages, message, fix };
     }
-    const parked = counts.get(queue + deadSuffix)?.messages;
+    const parked = counts.get(deadQueueName(queue))?.messages;
     if (parked) {
       const message = `queue ${quote(queue)} has ${count(parked, "parked message")}`;
       const fix = 'See why with "hopline dead list", then redrive or purge.';
@@ -163,7 +164,7 @@ function doubtAbout(
 
 function* orphans(live: VhostState, counts: Counts): Iterable<Drift> {
   for (const prefix of live.ladders.prefixes) {
-    const queue = orphansOf(prefix);
+    const queue = ladderName(prefix, "orphans");
     const messages = counts.get(queue)?.messages;
     if (!messages) continue;
     const message = `${quote(queue)} holds ${count(messages, "message")} whose queue was gone when a delay ended`;
@@ -177,7 +178,8 @@ function* harmfulPolicies(declared: Declared, live: VhostState): Iterable<Drift>
   for (const info of live.queues.values()) {
     const { name: queue } = info;
     const own = declared.queues.get(queue);
-    const owner = queue.endsWith(deadSuffix) ? declared.queues.get(queue.slice(0, -deadSuffix.length)) : undefined;
+    const ownerName = ownerOfDeadQueue(queue);
+    const owner = ownerName === undefined ? undefined : declared.queues.get(ownerName);
     const role = owner?.isConsumed ? "keeping" : own?.isConsumed ? "consumed" : live.ladders.roleOf(queue);
     const settings = role ? harmfulSettings(info, role, live.version) : [];
     if (settings.length === 0) continue;

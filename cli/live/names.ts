@@ -8,12 +8,10 @@ import {
   topicExchangeName,
 } from "hopline/spec";
 import type { ExchangeInfo } from "hopline/tck";
+import { defaultDelayPrefix, highPriorityPrefix, ladderName, readLadderName } from "../../spec/retry-names.js";
 
 /** The service that `hopline tail` connects as. */
 export const tailService = "hopline-tail";
-
-export const defaultDelayPrefix = "hopline.delay";
-export const deadSuffix = ".dead";
 
 /** What gomessaging's names say of an exchange: its pattern, and the stream or service that it is named after. */
 export interface ExchangeName {
@@ -65,9 +63,9 @@ export class Ladders {
   constructor(exchanges: Iterable<ExchangeInfo>, prefix: string | undefined) {
     this.#prefixes = new Set([defaultDelayPrefix, prefix ?? defaultDelayPrefix]);
     for (const { name, type, arguments: given } of exchanges) {
-      const stem = name.slice(0, -".out".length);
-      const isLastHop = type === "headers" && name === `${stem}.out` && given["alternate-exchange"] === orphansOf(stem);
-      if (isLastHop) this.#prefixes.add(stem);
+      const read = readLadderName(name);
+      if (type !== "headers" || read?.step !== "out") continue;
+      if (given["alternate-exchange"] === ladderName(read.prefix, "orphans")) this.#prefixes.add(read.prefix);
     }
   }
 
@@ -77,18 +75,14 @@ export class Ladders {
 
   /** Whether an exchange or queue is part of a ladder. */
   has(name: string): boolean {
-    const prefix = /^(.*)\.(?:\d+|out|orphans|sink)$/s.exec(name)?.[1];
-    return prefix !== undefined && (this.#prefixes.has(prefix) || this.#prefixes.has(prefix.replace(/\.high$/, "")));
+    const stem = readLadderName(name)?.prefix;
+    return this.prefixes.some((prefix) => stem === prefix || stem === highPriorityPrefix(prefix));
   }
 
   /** Nothing for a queue that is no part of a ladder, nor for the sink, whose job is to discard. */
   roleOf(queue: string): "keeping" | "delaying" | undefined {
-    if (!this.has(queue) || queue.endsWith(".sink")) return undefined;
-    return queue.endsWith(orphansOf("")) ? "keeping" : "delaying";
+    const step = readLadderName(queue)?.step;
+    if (!this.has(queue) || step === "sink") return undefined;
+    return step === "orphans" ? "keeping" : "delaying";
   }
-}
-
-/** The queue that keeps a ladder's messages whose own queue was gone. */
-export function orphansOf(prefix: string): string {
-  return `${prefix}.orphans`;
 }

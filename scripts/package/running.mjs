@@ -43,9 +43,10 @@ export function loadingChecks(project) {
       const isCore = (path) => /^(hopline\/dist\/(spec|transport)|@opentelemetry\/api)\//.test(path);
       const otherEntries = entryPoints
         .filter(({ specifier }) => !["hopline", "hopline/spec"].includes(specifier))
-        .map(({ types }) => join("hopline", types, "../"));
+        // An index stands for its folder, and any other file for itself.
+        .map(({ types }) => join("hopline", types.replace(/index\.d\.ts$|d\.ts$/, "")));
       assert.deepEqual(
-        loaded.filter((path) => !isCore(path) || otherEntries.some((folder) => path.startsWith(folder))),
+        loaded.filter((path) => !isCore(path) || otherEntries.some((entry) => path.startsWith(entry))),
         [],
       );
     },

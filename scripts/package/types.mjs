@@ -30,7 +30,10 @@ export function typeChecks(project) {
         process.execPath,
         older.resolve("typescript/lib/tsc.js"),
       ]),
-    "those of hopline and hopline/spec need no @types/node": () =>
-      compile(project, ["hopline", "hopline/spec"], ["mts"], { module: "NodeNext", ...withoutNodeTypes }),
+    "those of hopline, hopline/spec and hopline/extension need no @types/node": () =>
+      compile(project, ["hopline", "hopline/spec", "hopline/extension"], ["mts"], {
+        module: "NodeNext",
+        ...withoutNodeTypes,
+      }),
   };
 }

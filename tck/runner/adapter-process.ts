@@ -3,10 +3,10 @@ import { once } from "node:events";
 import { closeSync } from "node:fs";
 import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
+import { readLines } from "../lines.js";
 import type { Methods } from "../protocol.js";
 import { violation } from "../schemas/validate.js";
 import { expectFields, KitUsageError, ProtocolFault, Refusal } from "./failures.js";
-import { readLines } from "./lines.js";
 import { openReplyPipe } from "./reply-pipe.js";
 
 const MAX_REPLY_CHARACTERS = 64 * 1024 * 1024;
@@ -83,16 +83,16 @@ export class AdapterProcess {
     // Writing to a dead adapter fails, and its exit says why.
     child.stdin?.on("error", () => {});
     const logs = [child.stdout, child.stderr].filter((stream) => stream !== null);
-    for (const stream of logs) readLines(stream, MAX_LOG_LINE_CHARACTERS, launch.log);
-    readLines(replies, MAX_REPLY_CHARACTERS, (line) => this.#take(line));
+    const drained = Promise.all([
+      eachLine(replies, MAX_REPLY_CHARACTERS, (line) => this.#take(line)),
+      ...logs.map((stream) => eachLine(stream, MAX_LOG_LINE_CHARACTERS, launch.log)),
+    ]);
 
-    const streams = [replies, ...logs];
-    const drained = Promise.all(streams.map((stream) => new Promise((closed) => stream.once("close", closed))));
     this.#ended = once(child, "exit").then(async ([code, signal]) => {
       await Promise.race([drained, sleep(LAST_WORDS_MS, undefined, { ref: false })]);
       this.#break("a running adapter", signal ? `it was ended by ${signal}` : `it exited with code ${code}`);
       this.#killGroup();
-      for (const stream of streams) stream.destroy();
+      for (const stream of [replies, ...logs]) stream.destroy();
     });
   }
 
@@ -173,6 +173,10 @@ export class AdapterProcess {
     this.#open?.reject(this.#fault);
     this.#open = undefined;
   }
+}
+
+async function eachLine(stream: Readable, limit: number, take: (line: string) => void): Promise<void> {
+  for await (const line of readLines(stream, limit)) take(line);
 }
 
 function parseReply(line: string): Reply | undefined {

@@ -1,8 +1,12 @@
 /// <reference lib="esnext.disposable" preserve="true" />
+
 import type { EventHandler, Headers, RequestResponseEventHandler, Topology } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
-import type { Consumer } from "../consume/consumer.js";
 import type { ConsumerOptions, RequestConsumerOptions } from "../consume/options.js";
+import type { QueueCounts } from "../driver/driver.js";
+import type { BrokerSettings } from "../link/broker-settings.js";
+import { countQueue } from "../link/queue-counts.js";
+import { type Consumer, type DrainOptions, drainTimeout } from "../message/consumer.js";
 import type {
   ReceivedPayload,
   ReceivedResponse,
@@ -10,19 +14,17 @@ import type {
   SentResponse,
   SentResult,
   Subscription,
-} from "../contract/keys.js";
-import type { QueueCounts } from "../driver/driver.js";
-import { bridgeOf } from "../external/exchange-binding.js";
+} from "../message/keys.js";
+import type { Middleware } from "../message/middleware.js";
+import { planBinding } from "../plan/exchange-binding.js";
 import type {
   AddedBinding,
   ExchangeBinding,
   ExternalExchange,
   ExternalQueue,
   ExternalSource,
-} from "../external/options.js";
-import { externalDestination, externalSource } from "../external/places.js";
-import { countQueue } from "../external/queue-counts.js";
-import type { Middleware } from "../pipeline/middleware.js";
+} from "../plan/external-options.js";
+import { externalDestination, externalSource } from "../plan/external-places.js";
 import {
   defaultStream,
   nameOf,
@@ -36,27 +38,51 @@ import {
 } from "../plan/patterns.js";
 import type { PublisherOptions } from "../publish/options.js";
 import type { Publisher, RequestPublisher } from "../publish/publisher.js";
-import { sendResponse } from "../request/response-outlet.js";
 import type { ConnectionEvents, Health } from "./events.js";
 import { Lifecycle } from "./lifecycle.js";
-import type { ConnectionOptions, DrainOptions } from "./options.js";
-import type { Registry } from "./registry.js";
-import type { Runtime } from "./runtime.js";
-import { drainTimeout, resolveSettings } from "./settings.js";
+import type { ConnectionOptions } from "./options.js";
+import { Registry, type RegistryNeeds } from "./registry.js";
+import { resolveSettings } from "./settings.js";
+import { wireConsumer } from "./wire-consumer.js";
+import { type Foundation, wireFoundation } from "./wire-foundation.js";
+import { type Publishing, wirePublishing } from "./wire-publishing.js";
 
 /** One service on RabbitMQ. Add its publishers and consumers, then `start()` it. More can be added afterwards. */
 export class Connection implements AsyncDisposable {
   readonly serviceName: string;
-  readonly #lifecycle: Lifecycle;
-  readonly #runtime: Runtime;
+  readonly #broker: BrokerSettings;
+  readonly #foundation: Foundation;
+  readonly #publishing: Publishing;
   readonly #registry: Registry;
+  readonly #lifecycle: Lifecycle;
 
   /** Checks the options, and connects to nothing. */
   constructor(options: ConnectionOptions) {
-    this.#lifecycle = new Lifecycle(resolveSettings(options));
-    this.#runtime = this.#lifecycle.runtime;
-    this.#registry = this.#lifecycle.registry;
-    this.serviceName = this.#runtime.settings.serviceName;
+    const settings = resolveSettings(options);
+    const { serviceName, broker, codecs, logger } = settings;
+    const foundation = wireFoundation(settings, {
+      onRefused: (role, error) => this.#lifecycle.onRefused(role, error),
+      onGaveUp: (role, error) => this.#lifecycle.onGaveUp(role, error),
+    });
+    const publishing = wirePublishing(settings, foundation);
+    const { events, changes, pipeline, links, watchdog } = foundation;
+    const registering: RegistryNeeds = {
+      publishing,
+      routeDefaults: { pipeline, codecs, logger },
+      changes,
+      logger,
+      newConsumer: (queue, onStopped) => wireConsumer(settings, foundation, publishing, queue, onStopped),
+      checkOpen: () => this.#lifecycle.checkOpen(),
+      onAdded: () => this.#lifecycle.engage(),
+    };
+    const registry = new Registry(registering, serviceName);
+    const { window, ladder } = publishing;
+    this.serviceName = serviceName;
+    this.#broker = broker;
+    this.#foundation = foundation;
+    this.#publishing = publishing;
+    this.#registry = registry;
+    this.#lifecycle = new Lifecycle({ broker, events, changes, links, watchdog, window, ladder, registry });
   }
 
   /** Publishes to the default event stream. */
@@ -178,17 +204,17 @@ export class Connection implements AsyncDisposable {
 
   /** Binds one exchange to another, at `start()` and after every reconnect. */
   addExchangeBinding(binding: ExchangeBinding): AddedBinding {
-    return this.#registry.addBridge(bridgeOf(binding));
+    return this.#registry.addBinding(planBinding(binding));
   }
 
   /** Asks the broker how many messages wait in any queue, and how many consumers it has. It needs no `start()`. */
   queueCounts(queue: string): Promise<QueueCounts> {
-    return countQueue(this.#runtime, queue);
+    return countQueue(this.#foundation.links, this.#broker, queue);
   }
 
   /** Adds middleware or byte stages to every publisher and handler, whether those are added before or after. */
   use(...middleware: Middleware[]): this {
-    this.#runtime.pipeline.use(middleware);
+    this.#foundation.pipeline.use(middleware);
     return this;
   }
 
@@ -214,7 +240,7 @@ export class Connection implements AsyncDisposable {
     payload: SentResponse<Key>,
     headers?: Headers,
   ): Promise<void> {
-    await sendResponse(this.#runtime, callerService, routingKey, payload, headers);
+    await this.#publishing.responseSender().send(callerService, routingKey, payload, headers);
   }
 
   /** The present state, for a readiness probe. It asks the broker nothing. */
@@ -224,13 +250,13 @@ export class Connection implements AsyncDisposable {
 
   /** Listens to the connection and to all of its consumers. No event throws for want of a listener. */
   on<Name extends keyof ConnectionEvents>(name: Name, listener: (event: ConnectionEvents[Name]) => void): this {
-    this.#runtime.events.on(name, listener);
+    this.#foundation.events.on(name, listener);
     return this;
   }
 
   /** Removes a listener that `on` added. */
   off<Name extends keyof ConnectionEvents>(name: Name, listener: (event: ConnectionEvents[Name]) => void): this {
-    this.#runtime.events.off(name, listener);
+    this.#foundation.events.off(name, listener);
     return this;
   }
 

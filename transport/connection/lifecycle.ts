@@ -1,12 +1,15 @@
+import { quote } from "../../spec/text.js";
+import { Deadline } from "../base/deadline.js";
+import { HoplineError } from "../base/errors.js";
 import { expiresByPriority } from "../driver/version.js";
-import { HoplineError } from "../errors/errors.js";
+import type { BrokerSettings } from "../link/broker-settings.js";
+import type { Role } from "../link/events.js";
+import { withOwnSession } from "../link/own-session.js";
 import type { Session } from "../link/session.js";
-import { visit } from "../link/visit.js";
-import { Deadline } from "../timing/deadline.js";
-import type { ConnectionStatus, Health, Role } from "./events.js";
-import { Registry } from "./registry.js";
-import { Runtime } from "./runtime.js";
-import type { Settings } from "./settings.js";
+import type { ConnectionStatus, Health } from "./events.js";
+import type { Registry } from "./registry.js";
+import type { Foundation, LinkFailures } from "./wire-foundation.js";
+import type { Publishing } from "./wire-publishing.js";
 
 type State =
   | { readonly kind: "idle" }
@@ -19,23 +22,30 @@ type Starting = State & { readonly kind: "starting" };
 /** How long handlers get when the connection ends without anyone having named a time. */
 const unplannedDrainMs = 5000;
 
-/** Starts, watches and closes one connection's parts. */
-export class Lifecycle {
-  readonly runtime: Runtime;
+export interface LifecycleNeeds
+  extends Pick<Foundation, "events" | "changes" | "links" | "watchdog">,
+    Pick<Publishing, "window" | "ladder"> {
+  readonly broker: BrokerSettings;
   readonly registry: Registry;
+}
+
+/** Starts, watches and closes one connection's links, publishers and consumers. */
+export class Lifecycle implements LinkFailures {
+  readonly #needs: LifecycleNeeds;
   readonly #closing = new AbortController();
   #state: State = { kind: "idle" };
   /** The deadline of the latest drain. */
   #drain: Deadline | undefined;
 
-  constructor(settings: Settings) {
-    this.runtime = new Runtime(settings, (role, error) => this.#onGaveUp(role, error));
-    this.registry = new Registry(this.runtime, { checkOpen: () => this.#checkOpen(), onAdded: () => this.#engage() });
-    for (const link of Object.values(this.runtime.links)) link.watch(() => this.#engage());
+  constructor(needs: LifecycleNeeds) {
+    const { publisher, consumer } = needs.links;
+    this.#needs = needs;
+    publisher.watch(() => publisher.session?.connection.observe?.(() => this.#activity()));
+    for (const link of [publisher, consumer]) link.watch(() => this.engage());
   }
 
   async start(): Promise<void> {
-    this.#checkOpen();
+    this.checkOpen();
     if (this.#state.kind === "idle") {
       const starting: Starting = { kind: "starting", isConsuming: false };
       this.#state = starting;
@@ -45,15 +55,15 @@ export class Lifecycle {
   }
 
   async declare(): Promise<void> {
-    this.#checkOpen();
-    const { ladder } = this.runtime;
-    const parts = this.registry.plan.everything(ladder);
+    this.checkOpen();
+    const { ladder } = this.#needs;
+    const groups = this.#needs.registry.plan.everything(ladder);
     const work = async ({ declarer, connection }: Session): Promise<void> => {
       const highPriority = expiresByPriority(connection.version) ? ladder.highPriority.whole : [];
-      for (const part of [...parts, ...highPriority]) await declarer.ensure(part);
+      for (const group of [...groups, ...highPriority]) await declarer.ensure(group);
     };
-    await visit(this.runtime.settings, "declarer", work, this.#closing.signal).catch((error) => {
-      this.#checkOpen();
+    await withOwnSession(this.#needs.broker, "declarer", work, this.#closing.signal).catch((error) => {
+      this.checkOpen();
       throw error;
     });
   }
@@ -69,18 +79,18 @@ export class Lifecycle {
     });
     this.#state = { kind: "closing", done, error };
     this.#closing.abort();
-    this.runtime.changes.notify();
+    this.#needs.changes.notify();
     return done;
   }
 
   health(): Health {
-    const consumers = [...this.registry.consumers.values()];
-    const { publisher, consumer } = this.runtime.links;
-    const { stalls } = this.runtime.watchdog;
+    const consumers = [...this.#needs.registry.consumers.values()];
+    const { publisher, consumer } = this.#needs.links;
+    const { stalls } = this.#needs.watchdog;
     const status = this.#status();
     const error =
       ("error" in this.#state && this.#state.error) || publisher.error || consumer.error || stalls[0]?.error;
-    const canPublish = this.registry.lanes.size === 0 || publisher.session !== undefined;
+    const canPublish = this.#needs.registry.channels.size === 0 || publisher.session !== undefined;
     const ready = status === "connected" && canPublish && consumers.every(({ isReady }) => isReady);
     return {
       ready: ready && stalls.length === 0,
@@ -91,25 +101,65 @@ export class Lifecycle {
     };
   }
 
+  /** Sets going whatever should be going. It is safe to repeat. */
+  engage(): void {
+    const state = this.#state;
+    if (state.kind !== "running" && (state.kind !== "starting" || state.gaveUp)) return;
+    const { links } = this.#needs;
+    const { channels, consumers } = this.#needs.registry;
+    if (this.#publishes()) links.publisher.open();
+    if (consumers.size > 0) links.consumer.open();
+    for (const channel of channels) channel.open();
+    if (state.kind === "running" || state.isConsuming) for (const consumer of consumers.values()) consumer.activate();
+  }
+
+  onRefused(role: Role, cause: HoplineError): void {
+    const { broker, window, changes } = this.#needs;
+    // With fresh credentials or another URL, the next attempt may well succeed, and what waits can go then.
+    if (role === "publisher" && !broker.credentials && broker.addresses.length === 1) {
+      window.abandonAll({ why: "the broker turns this service away", cause, code: cause.code });
+    }
+    changes.notify();
+  }
+
+  onGaveUp(role: Role, error: HoplineError): void {
+    const { changes, broker, events, window } = this.#needs;
+    const state = this.#state;
+    // Otherwise the next publish would dial again.
+    if (role === "publisher") window.shut(state.kind === "starting" ? "idle" : "closed", error);
+    if (state.kind === "starting") state.gaveUp ??= error;
+    changes.notify();
+    if (state.kind !== "running") return;
+    broker.logger.error(`hopline: ${error.message}`);
+    void this.close(unplannedDrainMs, error);
+    events.emit("failed", { error });
+  }
+
+  /** Throws once the connection is closing. */
+  checkOpen(): void {
+    if (this.#state.kind !== "closing" && this.#state.kind !== "closed") return;
+    throw new HoplineError("CLOSED", "The connection is closed. Make a new one.", { cause: this.#state.error });
+  }
+
   #status(): ConnectionStatus {
     const state = this.#state;
     if (state.kind !== "running") return "error" in state && state.error ? "failed" : state.kind;
-    const links = Object.values(this.runtime.links);
+    const links = Object.values(this.#needs.links);
     if (links.some((link) => link.error)) return "reconnecting";
     return links.some((link) => link.blockedBy !== undefined) ? "blocked" : "connected";
   }
 
   /** Publishers first, so that the first handler can publish. */
   async #start(starting: Starting): Promise<void> {
-    const { window, settings, links, watchdog } = this.runtime;
-    const { lanes, consumers } = this.registry;
-    const deadline = new Deadline(settings.startTimeoutMs);
+    const { window, broker, links, watchdog } = this.#needs;
+    const { channels, consumers } = this.#needs.registry;
+    const deadline = new Deadline(broker.startTimeoutMs);
     try {
       window.open();
       // The in-process broker has no faults, and a test's fake timers would pass for one.
-      if (settings.addresses[0].protocol !== "memory") watchdog.start();
+      if (broker.addresses[0].protocol !== "memory") watchdog.start();
       await this.#reach(starting, deadline, () => {
-        return (!this.#publishes() || !!links.publisher.session) && [...lanes].every((lane) => lane.isOpen);
+        return (!this.#publishes() || !!links.publisher.session) && [...channels].every((channel) => channel.isOpen);
       });
       starting.isConsuming = true;
       await this.#reach(starting, deadline, () => [...consumers.values()].every(({ isReady }) => isReady));
@@ -117,7 +167,7 @@ export class Lifecycle {
       this.#state = { kind: "running" };
     } catch (error) {
       starting.gaveUp = error as HoplineError;
-      this.runtime.changes.notify();
+      this.#needs.changes.notify();
       if (this.#state === starting) await this.#windDown("idle", unplannedDrainMs, starting.gaveUp);
       if (this.#state === starting) this.#state = { kind: "idle" };
       throw error;
@@ -125,17 +175,16 @@ export class Lifecycle {
   }
 
   async #reach(starting: Starting, deadline: Deadline, isReached: () => boolean): Promise<void> {
-    const { changes, settings, watchdog } = this.runtime;
+    const { changes, broker, watchdog } = this.#needs;
     const check = (): boolean => {
       this.#checkStarting(starting);
       return isReached();
     };
-    this.#engage();
+    this.engage();
     if (await deadline.meets(changes.until(check))) return;
     const cause = this.#problems()[0] ?? watchdog.stalls[0]?.error;
-    const why =
-      cause?.message ?? `${settings.addresses.map(({ label }) => label).join(" or ")} did not answer in time.`;
-    throw new HoplineError("UNAVAILABLE", `Not started after startTimeoutMs (${settings.startTimeoutMs}). ${why}`, {
+    const why = cause?.message ?? `${broker.addresses.map(({ label }) => label).join(" or ")} did not answer in time.`;
+    throw new HoplineError("UNAVAILABLE", `Not started after startTimeoutMs (${broker.startTimeoutMs}). ${why}`, {
       cause,
     });
   }
@@ -147,34 +196,30 @@ export class Lifecycle {
   }
 
   #problems(): HoplineError[] {
-    const { lanes, consumers } = this.registry;
-    const parts = [...Object.values(this.runtime.links), ...lanes, ...consumers.values()];
-    return parts.flatMap(({ error }) => error ?? []);
+    const { channels, consumers } = this.#needs.registry;
+    return [...Object.values(this.#needs.links), ...channels, ...consumers.values()].flatMap(
+      ({ error }) => error ?? [],
+    );
+  }
+
+  /** What is under way on the publishing side, for a test that waits for the broker to be idle. */
+  #activity(): string[] {
+    const { window, broker, registry } = this.#needs;
+    const publishing = window.isEmpty ? [] : [`service ${quote(broker.clientName)} is publishing`];
+    return [...publishing, ...registry.callers.flatMap(({ activity }) => activity)];
   }
 
   /** A responder will publish soon enough. A service with nothing registered still learns of a wrong URL at once. */
   #publishes(): boolean {
-    const { lanes, plan } = this.registry;
+    const { channels, plan } = this.#needs.registry;
     const responds = [...plan.queues.values()].some(({ carries }) => carries === "request");
-    return lanes.size > 0 || responds || plan.queues.size === 0;
-  }
-
-  /** Sets going whatever should be going. It is safe to repeat. */
-  #engage(): void {
-    const state = this.#state;
-    if (state.kind !== "running" && (state.kind !== "starting" || state.gaveUp)) return;
-    const { links } = this.runtime;
-    const { lanes, consumers } = this.registry;
-    if (this.#publishes()) links.publisher.open();
-    if (consumers.size > 0) links.consumer.open();
-    for (const lane of lanes) lane.open();
-    if (state.kind === "running" || state.isConsuming) for (const consumer of consumers.values()) consumer.activate();
+    return channels.size > 0 || responds || plan.queues.size === 0;
   }
 
   /** Handlers first, since they may publish and make requests until they end. */
   async #windDown(to: "idle" | "closed", timeoutMs: number, cause: HoplineError | undefined): Promise<void> {
-    const { window, links, watchdog } = this.runtime;
-    const { undrained, callers } = this.registry;
+    const { window, links, watchdog } = this.#needs;
+    const { undrained, callers } = this.#needs.registry;
     const deadline = new Deadline(timeoutMs);
     this.#drain = deadline;
     await Promise.all([...undrained].map((consumer) => consumer.deactivate(to === "idle" ? to : "stopped", deadline)));
@@ -184,23 +229,5 @@ export class Lifecycle {
     watchdog.stop();
     const goodbye = deadline.goodbye();
     await Promise.all(Object.values(links).map((link) => link.close(goodbye)));
-  }
-
-  #onGaveUp(role: Role, error: HoplineError): void {
-    const { changes, settings, events, window } = this.runtime;
-    const state = this.#state;
-    // Otherwise the next publish would dial again.
-    if (role === "publisher") window.shut(state.kind === "starting" ? "idle" : "closed", error);
-    if (state.kind === "starting") state.gaveUp ??= error;
-    changes.notify();
-    if (state.kind !== "running") return;
-    settings.logger.error(`hopline: ${error.message}`);
-    void this.close(unplannedDrainMs, error);
-    events.emit("failed", { error });
-  }
-
-  #checkOpen(): void {
-    if (this.#state.kind !== "closing" && this.#state.kind !== "closed") return;
-    throw new HoplineError("CLOSED", "The connection is closed. Make a new one.", { cause: this.#state.error });
   }
 }

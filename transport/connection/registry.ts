@@ -1,25 +1,24 @@
 import { wildcardProblemAt } from "../../spec/checks/wildcard-limit.js";
 import type { Endpoint, EventHandler } from "../../spec/index.js";
+import type { Changes } from "../base/changes.js";
+import { HoplineError } from "../base/errors.js";
+import { optional } from "../base/input.js";
+import type { Logger } from "../base/logger.js";
+import { checkOptions } from "../base/option-names.js";
 import type { RequestConsumerOptions } from "../consume/options.js";
-import { QueueConsumer } from "../consume/queue-consumer.js";
-import { routesFor } from "../consume/route.js";
-import { type RoutingKey, resolveKeys } from "../contract/keys.js";
-import { HoplineError } from "../errors/errors.js";
-import { optional } from "../errors/input.js";
-import { checkOptions } from "../errors/option-names.js";
-import type { Bridge } from "../external/exchange-binding.js";
-import type { AddedBinding } from "../external/options.js";
+import type { QueueConsumer } from "../consume/queue-consumer.js";
+import { type RouteDefaults, routesFor } from "../consume/route.js";
+import { type RoutingKey, resolveKeys } from "../message/keys.js";
+import type { PlannedBinding } from "../plan/exchange-binding.js";
+import type { AddedBinding } from "../plan/external-options.js";
 import type { Destination, Source } from "../plan/patterns.js";
 import { Plan } from "../plan/plan.js";
-import { Lane } from "../publish/lane.js";
-import type { Message } from "../publish/message.js";
+import { QueuePlan } from "../plan/queue-plan.js";
 import type { PublisherOptions } from "../publish/options.js";
-import { PublisherOutlet } from "../publish/outlet.js";
-import { Publisher } from "../publish/publisher.js";
-import { send } from "../publish/send.js";
-import { wire } from "../publish/wiring.js";
-import { Caller } from "../request/caller.js";
-import type { Runtime } from "./runtime.js";
+import type { PublishChannel } from "../publish/publish-channel.js";
+import { connectPublisher, Publisher } from "../publish/publisher.js";
+import type { Caller } from "../request/caller.js";
+import type { Publishing } from "./wire-publishing.js";
 
 const consumerOptions = [
   "retry",
@@ -37,8 +36,12 @@ const consumerOptions = [
   "responseKey",
 ] as const;
 
-/** What the registry needs of its connection's life. */
-export interface RegistryOwner {
+export interface RegistryNeeds {
+  readonly publishing: Pick<Publishing, "channels" | "sender" | "caller">;
+  readonly routeDefaults: RouteDefaults;
+  readonly changes: Changes;
+  readonly logger: Logger;
+  newConsumer(queue: QueuePlan, onStopped: () => void): QueueConsumer;
   /** Throws if nothing can be added any more. */
   checkOpen(): void;
   onAdded(): void;
@@ -47,20 +50,18 @@ export interface RegistryOwner {
 /** Turns `add…` calls into the plan, and into the publishers and consumers that carry it out. */
 export class Registry {
   readonly plan: Plan;
-  /** The publishers' lanes. They open at `start()`, which declares their exchanges. */
-  readonly lanes = new Set<Lane>();
+  /** The publishers' channels. They open at `start()`, which declares their exchanges. */
+  readonly channels = new Set<PublishChannel>();
   readonly consumers = new Map<string, QueueConsumer>();
   /** Those that may still run a handler, among them one that has been replaced while it stops. */
   readonly undrained = new Set<QueueConsumer>();
   readonly callers: Caller[] = [];
-  readonly #runtime: Runtime;
-  readonly #owner: RegistryOwner;
+  readonly #needs: RegistryNeeds;
   readonly #warnings = new Set<string>();
 
-  constructor(runtime: Runtime, owner: RegistryOwner) {
-    this.plan = new Plan(runtime.settings.serviceName);
-    this.#runtime = runtime;
-    this.#owner = owner;
+  constructor(needs: RegistryNeeds, serviceName: string) {
+    this.plan = new Plan(serviceName);
+    this.#needs = needs;
   }
 
   /** @param target Who takes the publisher's requests, as it reads in an error, if it makes any. */
@@ -69,27 +70,19 @@ export class Registry {
     given: Publisher<Keys> | PublisherOptions<Keys> | undefined,
     target?: string,
   ): Publisher<Keys> {
-    const runtime = this.#runtime;
-    this.#owner.checkOpen();
+    const { publishing } = this.#needs;
+    this.#needs.checkOpen();
     const publisher = given instanceof Publisher ? given : new Publisher<Keys>(given);
-    wire(publisher, (options) => {
+    connectPublisher(publisher, (options) => {
       const keys = optional(resolveKeys, "routingKeys", options.routingKeys);
-      const outlet = new PublisherOutlet(runtime, destination, options, keys);
-      if (target !== undefined) {
-        const caller = new Caller(runtime, target, destination, outlet);
-        this.callers.push(caller);
-        Object.assign(publisher, { request: caller.request.bind(caller) });
-      }
+      const sender = publishing.sender(destination, options, keys);
+      const caller = target === undefined ? undefined : publishing.caller(target, destination, sender);
+      if (caller) this.callers.push(caller);
       this.plan.addPublisher(destination, keys);
-      return {
-        send(message: Message<unknown>): ReturnType<typeof send> {
-          const keyed = outlet.resolve(message.routingKey);
-          return send(runtime, outlet.outletFor(keyed), { ...message, routingKey: keyed.routingKey });
-        },
-      };
+      return { sender, request: caller?.request.bind(caller) };
     });
-    this.lanes.add(runtime.laneTo(destination));
-    this.#owner.onAdded();
+    this.channels.add(publishing.channels.to(destination));
+    this.#needs.onAdded();
     return publisher;
   }
 
@@ -99,12 +92,12 @@ export class Registry {
     handler: EventHandler<T>,
     given: RequestConsumerOptions<T> = {},
   ): QueueConsumer {
-    this.#owner.checkOpen();
+    this.#needs.checkOpen();
     const options = checkOptions("The consumer's options", given, consumerOptions) as RequestConsumerOptions;
     const source = sourceFor(options);
     checkApplicable(source, options);
     const keys = resolveKeys("The routing key", subscription);
-    const routes = routesFor(this.#runtime, keys, handler as EventHandler<unknown>, options);
+    const routes = routesFor(this.#needs.routeDefaults, keys, handler as EventHandler<unknown>, options);
 
     const known = this.consumers.get(source.queue);
     const consumer = known && known.status !== "stopped" ? known : this.#newConsumer(source);
@@ -113,28 +106,28 @@ export class Registry {
     this.consumers.set(consumer.queue, consumer);
     this.undrained.add(consumer);
     this.plan.addConsumer(consumer.plan, source, keys, options.responseKey);
-    for (const { endpoint } of source.feeds ?? [source]) {
+    for (const { endpoint } of source.boundTo ?? [source]) {
       for (const { routingKey } of keys) this.#warnOfWildcards({ direction: "consume", ...endpoint, routingKey });
     }
-    this.#owner.onAdded();
+    this.#needs.onAdded();
     return consumer;
   }
 
-  /** A lane that sends nothing carries it: lanes declare their part at the start and after every reconnect. */
-  addBridge(bridge: Bridge): AddedBinding {
-    const runtime = this.#runtime;
-    this.#owner.checkOpen();
-    const lane = runtime.adopt(new Lane(runtime, bridge.name, bridge.part));
-    this.plan.addBridge(bridge);
-    for (const endpoint of bridge.endpoints) this.#warnOfWildcards(endpoint);
-    this.lanes.add(lane);
-    this.#owner.onAdded();
+  /** A publish channel that sends nothing carries it, since those declare at the start and after every reconnect. */
+  addBinding(binding: PlannedBinding): AddedBinding {
+    const { publishing, changes } = this.#needs;
+    this.#needs.checkOpen();
+    const channel = publishing.channels.create(binding.name, binding.declarations);
+    this.plan.addBinding(binding);
+    for (const endpoint of binding.endpoints) this.#warnOfWildcards(endpoint);
+    this.channels.add(channel);
+    this.#needs.onAdded();
     const isReady = (): boolean => {
-      this.#owner.checkOpen();
-      if (lane.error?.retryable === false) throw lane.error;
-      return lane.isOpen;
+      this.#needs.checkOpen();
+      if (channel.error?.retryable === false) throw channel.error;
+      return channel.isOpen;
     };
-    return { whenReady: () => runtime.changes.until(isReady) };
+    return { whenReady: () => changes.until(isReady) };
   }
 
   /** Only a warning, because brokers before RabbitMQ 4.3 bind such a pattern. */
@@ -142,12 +135,12 @@ export class Registry {
     const problem = wildcardProblemAt(endpoint);
     if (!problem || this.#warnings.has(problem.message)) return;
     this.#warnings.add(problem.message);
-    this.#runtime.settings.logger.warn(`hopline: ${problem.message}. ${problem.fix}`);
+    this.#needs.logger.warn(`hopline: ${problem.message}. ${problem.fix}`);
   }
 
   /** Ephemeral consumers may come and go without end, so a stopped one is forgotten. */
   #newConsumer(source: Source): QueueConsumer {
-    const consumer: QueueConsumer = new QueueConsumer(this.#runtime, source, () => {
+    const consumer: QueueConsumer = this.#needs.newConsumer(new QueuePlan(source), () => {
       this.undrained.delete(consumer);
       if (!consumer.plan.isEphemeral || this.consumers.get(consumer.queue) !== consumer) return;
       this.consumers.delete(consumer.queue);

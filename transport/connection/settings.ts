@@ -1,11 +1,6 @@
-import { hostname } from "node:os";
 import type { TextMapPropagator } from "@opentelemetry/api";
-import type { ErrorNotificationHandler, Headers, NotificationHandler } from "../../spec/index.js";
-import { type BrokerAddress, parseBrokerUrl } from "../driver/broker-url.js";
-import { checkTable } from "../driver/table-values.js";
-import { checkTls } from "../driver/tls-options.js";
-import { type Codec, checkCodec } from "../encoding/codec.js";
-import { HoplineError } from "../errors/errors.js";
+import type { ErrorNotificationHandler, NotificationHandler, RoutingKeyMapper } from "../../spec/index.js";
+import { HoplineError } from "../base/errors.js";
 import {
   checkBoolean,
   checkDuration,
@@ -15,13 +10,16 @@ import {
   checkObject,
   invalid,
   optional,
-} from "../errors/input.js";
-import { checkOptions } from "../errors/option-names.js";
-import { type RetryPolicy, resolveRetry } from "../settle/retry-policy.js";
-import { Recorder } from "../telemetry/recorder.js";
-import { shield, shieldLogger, shieldMapper } from "../telemetry/shield.js";
-import type { Backoff } from "../timing/backoff.js";
-import type { BrokerOptions, ConnectionOptions, DrainOptions, HeaderPrefix, Logger } from "./options.js";
+} from "../base/input.js";
+import { type Logger, shield, shieldLogger } from "../base/logger.js";
+import { checkOptions } from "../base/option-names.js";
+import { type RetryPolicy, resolveRetry } from "../consume/settle/retry-policy.js";
+import { type BrokerSettings, resolveBrokerSettings } from "../link/broker-settings.js";
+import { type Codec, checkCodec } from "../message/codec.js";
+import { checkPrefetch } from "../plan/queue-options.js";
+import type { HeaderPrefix } from "../publish/attributes.js";
+import { Recorder, shieldMapper } from "../telemetry/recorder.js";
+import type { ConnectionOptions } from "./options.js";
 
 const optionNames = [
   "url",
@@ -56,18 +54,7 @@ const optionNames = [
 /** `ConnectionOptions`, checked and with their defaults. None of its callbacks can throw, `credentials` aside. */
 export interface Settings {
   readonly serviceName: string;
-  readonly addresses: readonly [BrokerAddress, ...BrokerAddress[]];
-  readonly tls: object | undefined;
-  readonly credentials: BrokerOptions["credentials"];
-  readonly declare: boolean;
-  readonly delayPrefix: string;
-  readonly clientProperties: Headers;
-  readonly hostname: string;
-  readonly heartbeat: number;
-  /** `maxAttempts` is 0 when reconnecting is off. */
-  readonly reconnect: Backoff & { readonly maxAttempts: number };
-  readonly startTimeoutMs: number;
-  readonly stallTimeoutMs: number;
+  readonly broker: BrokerSettings;
   readonly failoverWaitMs: number;
   readonly publishTimeoutMs: number;
   readonly maxPendingBytes: number;
@@ -79,8 +66,7 @@ export interface Settings {
   readonly legacySupport: boolean;
   readonly logger: Logger;
   readonly propagator: TextMapPropagator | undefined;
-  /** A routing key as it appears in metrics and span names. */
-  readonly labelOf: ((routingKey: string) => string) | undefined;
+  readonly labelOf: RoutingKeyMapper | undefined;
   readonly recorder: Recorder | undefined;
   readonly onClose: ((error: Error) => void) | undefined;
   readonly onNotification: NotificationHandler | undefined;
@@ -110,20 +96,11 @@ export function resolveSettings(options: ConnectionOptions): Settings {
   const mapper = optional(checkFunction, "routingKeyMapper", options.routingKeyMapper);
   const labelOf = mapper && shieldMapper(mapper, logger);
   const metrics = optional(checkObject, "metrics", options.metrics);
+  const serviceName = checkName("serviceName", options.serviceName);
 
   return {
-    serviceName: checkName("serviceName", options.serviceName),
-    addresses: resolveAddresses(options),
-    tls: options.tls,
-    credentials: resolveCredentials(options),
-    declare: checkBoolean("declare", options.declare ?? true),
-    delayPrefix: resolveDelayPrefix(options.delayPrefix ?? "hopline.delay"),
-    clientProperties: resolveClientProperties(options.clientProperties ?? {}),
-    hostname: hostname(),
-    heartbeat: checkInteger("heartbeat", options.heartbeat ?? 10, 0, 65_535),
-    reconnect: resolveReconnect(options.reconnect ?? true),
-    startTimeoutMs: checkDuration("startTimeoutMs", options.startTimeoutMs ?? 30_000, 1),
-    stallTimeoutMs: checkDuration("stallTimeoutMs", options.stallTimeoutMs ?? 10_000, 100),
+    serviceName,
+    broker: resolveBrokerSettings(options, serviceName, logger),
     failoverWaitMs: checkDuration("failoverWaitMs", options.failoverWaitMs ?? 60_000, 0),
     publishTimeoutMs: checkDuration("publishTimeoutMs", options.publishTimeoutMs ?? 30_000, 1),
     maxPendingBytes: checkInteger("maxPendingBytes", options.maxPendingBytes ?? 64 * mebibyte, 1),
@@ -141,53 +118,4 @@ export function resolveSettings(options: ConnectionOptions): Settings {
     onNotification: callback("onNotification", options.onNotification),
     onError: callback("onError", options.onError),
   };
-}
-
-/** AMQP reads 0 as no limit, and quorum queues as 2,000, so it is refused. */
-export function checkPrefetch(what: string, value: unknown): number {
-  return checkInteger(what, value, 1, 65_535);
-}
-
-export function drainTimeout(options: DrainOptions): number {
-  return checkDuration("timeoutMs", checkOptions("The options", options, ["timeoutMs"]).timeoutMs ?? 30_000, 0);
-}
-
-function resolveAddresses({ url, tls }: BrokerOptions): Settings["addresses"] {
-  const [first = parseBrokerUrl(undefined), ...rest] = Array.isArray(url)
-    ? url.map((each, index) => parseBrokerUrl(each, `url[${index}]`))
-    : [parseBrokerUrl(url)];
-  if (tls !== undefined) checkTls(tls);
-  if (tls && [first, ...rest].some(({ protocol }) => protocol === "amqp")) {
-    throw new HoplineError("INVALID_OPTION", "tls is set, but an amqp:// URL is not encrypted. Use amqps://.");
-  }
-  return [first, ...rest];
-}
-
-function resolveClientProperties(given: Headers): Headers {
-  // They travel before a frame size is agreed, when the limit is 4,096 bytes.
-  const properties = checkTable("clientProperties", given, 2048);
-  if (properties.capabilities === undefined) return properties;
-  const why = "without ours, the broker would not tell of an alarm or a deleted queue";
-  throw new HoplineError("INVALID_OPTION", `clientProperties.capabilities cannot be set: ${why}. Leave it out.`);
-}
-
-/** The user name and password themselves are a likely slip, and must not be repeated in the error. */
-function resolveCredentials({ credentials }: BrokerOptions): Settings["credentials"] {
-  if (credentials === undefined || typeof credentials === "function") return credentials;
-  throw new HoplineError("INVALID_OPTION", "credentials must be a function that returns { username, password }.");
-}
-
-function resolveDelayPrefix(prefix: string): string {
-  checkName("delayPrefix, with its longest ending,", `${checkName("delayPrefix", prefix)}.orphans`);
-  return prefix;
-}
-
-function resolveReconnect(reconnect: NonNullable<ConnectionOptions["reconnect"]>): Settings["reconnect"] {
-  const given =
-    typeof reconnect === "boolean" ? {} : checkOptions("reconnect", reconnect, ["initialMs", "maxMs", "maxAttempts"]);
-  const initialMs = optional(checkDuration, "reconnect.initialMs", given.initialMs, 1);
-  const maxMs = checkDuration("reconnect.maxMs", given.maxMs ?? Math.max(30_000, initialMs ?? 0), initialMs ?? 1);
-  const { maxAttempts = reconnect ? Number.POSITIVE_INFINITY : 0 } = given;
-  if (maxAttempts !== Number.POSITIVE_INFINITY) checkInteger("reconnect.maxAttempts", maxAttempts, 0);
-  return { initialMs: initialMs ?? 100, maxMs, maxAttempts };
 }

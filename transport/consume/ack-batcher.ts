@@ -1,5 +1,5 @@
-import { Chain, type ChainLink } from "../timing/chain.js";
-import { atEndOfTurn } from "../timing/soon.js";
+import { Chain, type ChainLink } from "../base/chain.js";
+import { atEndOfTurn } from "../base/soon.js";
 
 const lingerMs = 1;
 /** A consumer that has acknowledged nothing for this long has no reason to expect more. */
@@ -12,11 +12,11 @@ const busyMs = 5;
  * A quorum queue writes each ack to its log and answers it with as many deliveries, so a batch that has once split would
  * stay split. So when a busy consumer has run out of work, a short batch lingers for the deliveries on their way.
  */
-export class AckBatcher {
+export class AckBatcher<T extends { readonly tag: number }> {
   /** So many acks never linger. Keep it below the prefetch, or the broker would wait for them. */
   fullBatch = 0;
   readonly #ack: (tag: number, multiple: boolean) => void;
-  readonly #unfinished = new Chain<number>();
+  #unfinished = new Chain<T>();
   readonly #endTurn = (): void => {
     this.#awaitsEndOfTurn = false;
     if (this.#mayLinger()) this.#lingering ??= setTimeout(() => this.flush(), lingerMs);
@@ -31,18 +31,19 @@ export class AckBatcher {
     this.#ack = ack;
   }
 
-  get unfinished(): number {
-    return this.#unfinished.size;
+  /** Oldest first. */
+  get unfinished(): Iterable<T> & { readonly size: number } {
+    return this.#unfinished;
   }
 
   /** Call it for every delivery on the channel, as it arrives. */
-  track(tag: number): ChainLink<number> {
-    return this.#unfinished.push(tag);
+  track(delivery: T): ChainLink<T> {
+    return this.#unfinished.push(delivery);
   }
 
-  finish(tracked: ChainLink<number>): void {
+  finish(tracked: ChainLink<T>): void {
     this.#unfinished.remove(tracked);
-    this.#finished.push(tracked.value);
+    this.#finished.push(tracked.value.tag);
     if (!this.#awaitsEndOfTurn) atEndOfTurn(this.#endTurn);
     this.#awaitsEndOfTurn = true;
   }
@@ -55,11 +56,17 @@ export class AckBatcher {
     this.#finished = [];
     this.#flushedAt = performance.now();
 
-    const oldestUnfinished = this.#unfinished.first ?? Number.POSITIVE_INFINITY;
+    const oldestUnfinished = this.#unfinished.first?.tag ?? Number.POSITIVE_INFINITY;
     let highestBelow = 0;
     for (const tag of finished) if (tag < oldestUnfinished && tag > highestBelow) highestBelow = tag;
     if (highestBelow > 0) this.#ack(highestBelow, true);
     for (const tag of finished) if (tag > oldestUnfinished) this.#ack(tag, false);
+  }
+
+  /** The channel has ended, and the broker has its deliveries again. */
+  clear(): void {
+    this.#finished = [];
+    this.#unfinished = new Chain();
   }
 
   #mayLinger(): boolean {

@@ -1,9 +1,9 @@
-import type { BrokerError, QueueCounts } from "../driver/driver.js";
+import type { QueueCounts } from "../driver/driver.js";
 import { waitsForLostConsumers } from "../driver/version.js";
 import { type Check, consumerCheck, type IdleTimes, type Wait } from "../link/watchdog.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Attacher } from "./attacher.js";
-import type { Attachment } from "./attachment.js";
+import type { ChannelLoss, ConsumerChannel } from "./consumer-channel.js";
 
 /** A little over the minute for which RabbitMQ 4.3 keeps the place of a consumer whose node it has lost. */
 export const lostConsumerMs = 75_000;
@@ -22,13 +22,13 @@ export class BacklogWatch {
   readonly #queue: QueuePlan;
   readonly #attacher: Attacher;
   readonly #quietMs: number;
-  #channel: Attachment | undefined;
+  #channel: ConsumerChannel | undefined;
   #counts: QueueCounts | undefined;
   #countedAt = Number.NEGATIVE_INFINITY;
-  #countingOn: Attachment | undefined;
+  #countingOn: ConsumerChannel | undefined;
   /** How often the backlog has been seen to shrink. */
   #shrinks = 0;
-  #seen: { readonly progress: number; readonly loss: BrokerError | undefined } = { progress: 0, loss: undefined };
+  #seen: { readonly progress: number; readonly loss: ChannelLoss | undefined } = { progress: 0, loss: undefined };
   /** Why the queue may be waiting for a consumer that is gone. */
   #doubt: { until: number; readonly hasLostConnection: boolean; readonly hasTakenOver: boolean } | undefined;
 
@@ -49,9 +49,9 @@ export class BacklogWatch {
   }
 
   /** The channel, if it is subscribed and has nothing to work on. */
-  get #idleChannel(): Attachment | undefined {
-    const { attachment, wantsMessages } = this.#attacher;
-    return wantsMessages && attachment?.subscribedWith !== undefined && attachment.held === 0 ? attachment : undefined;
+  get #idleChannel(): ConsumerChannel | undefined {
+    const { channel, wantsMessages } = this.#attacher;
+    return wantsMessages && channel?.subscribedWith !== undefined && channel.held === 0 ? channel : undefined;
   }
 
   #waitForDeliveries({ idleMs }: IdleTimes): Wait | undefined {
@@ -106,18 +106,18 @@ export class BacklogWatch {
   #reviewDoubt(): void {
     const now = performance.now();
     const [progress, loss] = [this.#progress, this.#attacher.lastLoss];
-    const isNewLoss = loss !== this.#seen.loss && loss?.scope === "connection";
+    const isNewLoss = loss !== this.#seen.loss && loss?.cause.scope === "connection";
     // One that got none of a backlog was standing by, so the queue does not wait for it.
     const stoodBy = !this.#doubt && (this.#counts?.messages ?? 0) > 0;
     if (isNewLoss && !stoodBy)
       this.#doubt = { until: now + lostConsumerMs, hasLostConnection: true, hasTakenOver: false };
     else if (progress !== this.#seen.progress || now > (this.#doubt?.until ?? now)) this.#doubt = undefined;
-    else if (this.#doubt && !this.#attacher.attachment)
+    else if (this.#doubt && !this.#attacher.channel)
       this.#doubt.until = Math.max(this.#doubt.until, now + lostConsumerMs);
     this.#seen = { progress, loss };
   }
 
-  async #count(channel: Attachment): Promise<void> {
+  async #count(channel: ConsumerChannel): Promise<void> {
     if (this.#countingOn === channel) return;
     this.#countingOn = channel;
     const { deliveries } = this.#attacher.traffic;

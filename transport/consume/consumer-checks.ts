@@ -1,10 +1,10 @@
-import { type BrokerError, isConsumerTimeout } from "../driver/driver.js";
+import { isConsumerTimeout } from "../driver/driver.js";
 import { pingQueue } from "../link/inspect-queue.js";
 import type { Session } from "../link/session.js";
 import { type Check, consumerCheck, type IdleTimes, type Wait } from "../link/watchdog.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Attacher } from "./attacher.js";
-import type { Attachment } from "./attachment.js";
+import type { ChannelLoss, ConsumerChannel } from "./consumer-channel.js";
 
 /** RabbitMQ's default consumer timeout. It has none for classic queues from 4.3. */
 const longestHandlerMs = 30 * 60_000;
@@ -20,11 +20,11 @@ const pingedAt = new WeakMap<Session, number>();
 export function brokerCheck(queue: QueuePlan, attacher: Attacher, declared: () => unknown, quietMs: number): Check {
   let answers = 0;
   /** A refusal, as for want of a channel, is an answer too. But the broker logs each, so it is not asked again. */
-  let refusedOn: Attachment | undefined;
+  let refusedOn: ConsumerChannel | undefined;
   /** It outlasts its channel: another node is no better until it has answered. */
-  let ping: { readonly on: Attachment; readonly deliveries: number } | undefined;
+  let ping: { readonly on: ConsumerChannel; readonly deliveries: number } | undefined;
 
-  const send = (on: Attachment): void => {
+  const send = (on: ConsumerChannel): void => {
     const sent = { on, deliveries: attacher.traffic.deliveries };
     const answer = (): void => {
       answers++;
@@ -39,24 +39,18 @@ export function brokerCheck(queue: QueuePlan, attacher: Attacher, declared: () =
     });
   };
   const wait = ({ silentMs }: IdleTimes): Wait | undefined => {
-    const { attachment, traffic, wantsMessages, isInStep } = attacher;
+    const { channel, traffic, wantsMessages, isInStep } = attacher;
     if (!wantsMessages || ping?.deliveries !== traffic.deliveries) ping = undefined;
     if (isInStep) {
       const why = "the broker does not answer its declaration or its subscription";
       return { why, step: declared(), suspectsNode: true };
     }
     // A ping takes a message for a moment if every other consumer is full, unless one of them is the single active one.
-    const canPing = queue.mayBeQuorum && (queue.isSingleActive || !queue.keepsOrder) && attachment !== refusedOn;
-    const prefetch = attachment?.subscribedWith ?? 0;
-    if (
-      wantsMessages &&
-      canPing &&
-      attachment &&
-      prefetch > 0 &&
-      (queue.isSingleActive || attachment.held < prefetch)
-    ) {
-      const sinceLastPingMs = performance.now() - (pingedAt.get(attachment.session) ?? Number.NEGATIVE_INFINITY);
-      if (ping ? ping.on !== attachment : Math.min(silentMs, sinceLastPingMs) >= quietMs) send(attachment);
+    const canPing = queue.mayBeQuorum && (queue.isSingleActive || !queue.keepsOrder) && channel !== refusedOn;
+    const prefetch = channel?.subscribedWith ?? 0;
+    if (wantsMessages && canPing && channel && prefetch > 0 && (queue.isSingleActive || channel.held < prefetch)) {
+      const sinceLastPingMs = performance.now() - (pingedAt.get(channel.session) ?? Number.NEGATIVE_INFINITY);
+      if (ping ? ping.on !== channel : Math.min(silentMs, sinceLastPingMs) >= quietMs) send(channel);
     }
     const why = "the queue does not answer. Its node may be cut off from its peers, or the queue may have no leader";
     return ping && { why, step: ping.on, suspectsNode: true };
@@ -66,14 +60,14 @@ export function brokerCheck(queue: QueuePlan, attacher: Attacher, declared: () =
 
 /** Stalls when a consumer holds messages and settles none. A slow handler is no stall until the broker calls it one. */
 export function handlerCheck(queue: QueuePlan, attacher: Attacher): Check {
-  let loss: BrokerError | undefined;
+  let loss: ChannelLoss | undefined;
   let acksAtTimeout: number | undefined;
 
   const wait = (): Wait | undefined => {
-    const { attachment, traffic, wantsMessages, lastLoss } = attacher;
-    if (lastLoss !== loss && lastLoss && isConsumerTimeout(lastLoss)) acksAtTimeout = traffic.acks;
+    const { channel, traffic, wantsMessages, lastLoss } = attacher;
+    if (lastLoss !== loss && lastLoss && isConsumerTimeout(lastLoss.cause)) acksAtTimeout = traffic.acks;
     loss = lastLoss;
-    if (!wantsMessages || !attachment?.held) return undefined;
+    if (!wantsMessages || !channel?.held) return undefined;
     return acksAtTimeout === traffic.acks
       ? { why: "no handler has finished since a message outlasted the consumer timeout" }
       : { why: "no handler has finished for 30 minutes", patienceMs: longestHandlerMs };

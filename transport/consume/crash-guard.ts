@@ -1,5 +1,5 @@
 /** `handle` as usual; run `alone`; or `park` without running. */
-export type Precaution = "handle" | "alone" | "park";
+export type HandlingMode = "handle" | "alone" | "park";
 
 /** RabbitMQ 4 deletes a message that has been returned more often than this. */
 const defaultDeliveryLimit = 20;
@@ -32,7 +32,7 @@ export class CrashGuard {
   }
 
   /** @param returns How often the broker has counted the next delivery against the limit. */
-  assess(returns: number): Precaution {
+  assess(returns: number): HandlingMode {
     const isFirst = this.#previousReturns < this.parkFrom;
     this.#previousReturns = returns;
     if (returns >= (isFirst ? this.parkFrom : this.#parkAllFrom)) return "park";

@@ -1,5 +1,5 @@
-import { Chain } from "../timing/chain.js";
-import { soon } from "../timing/soon.js";
+import { Chain } from "../base/chain.js";
+import { soon } from "../base/soon.js";
 
 /** Lets so many through at a time, first come, first served. */
 export class Gate {

@@ -1,5 +1,6 @@
 import type { BrokerConnection, Channel } from "../driver/driver.js";
 import { requeuesForFree } from "../driver/version.js";
+import { cancelAndWait, drainAcks } from "../link/drain.js";
 
 /**
  * Once a quorum queue has this many acks still to store, the broker's end of the channel buffers further ones, and
@@ -8,7 +9,7 @@ import { requeuesForFree } from "../driver/version.js";
 export const lagsFrom = 32;
 
 /** A consumer's channel at its orderly end. */
-export interface Leaving {
+export interface ClosingChannel {
   readonly connection: BrokerConnection;
   readonly channel: Channel;
   readonly queue: string;
@@ -25,22 +26,20 @@ export interface Leaving {
  * Closes a channel so that its acks take effect, and its other deliveries count as failures as little as the broker
  * allows. Never rejects: at worst they all count, and messages that were handled are delivered again.
  */
-export async function giveBack({ connection, channel, queue, mayLag, inOrder }: Leaving): Promise<void> {
+export async function giveBack({ connection, channel, queue, mayLag, inOrder }: ClosingChannel): Promise<void> {
   let probe: Channel | undefined;
   try {
     if (mayLag) {
-      // AMQP confirms no ack, but a queue answers a new consumer only after all that came before. Behind a single
-      // active consumer, that one gets nothing. Elsewhere it may get one message, which goes back after the others.
-      await channel.roundTrip();
-      probe = await connection.openChannel({ confirms: false, onLost: () => {} });
-      await probe.consume(queue, 1, () => {});
-      await probe.cancel();
-      await channel.roundTrip();
+      // Behind a single active consumer, this one gets nothing. Elsewhere it may get a message, which goes back last.
+      await drainAcks([channel], async () => {
+        probe = await connection.openChannel({ confirms: false, onLost: () => {} });
+        await probe.consume(queue, 1, () => {});
+        await probe.cancel();
+      });
     }
     if (requeuesForFree(connection.version) && !inOrder) {
       // Cancelled first, or they would come straight back.
-      await channel.cancel();
-      await channel.roundTrip();
+      await cancelAndWait(channel);
       channel.requeueAll();
       await channel.roundTrip();
       probe?.requeueAll();

@@ -1,19 +1,15 @@
 import { createHash } from "node:crypto";
-import { metadataFromHeaders, normalizeCEHeaders } from "../../spec/index.js";
+import { receivedHeaders } from "../../spec/cloudevents/unprefixed.js";
+import { metadataFromHeaders } from "../../spec/index.js";
 import type { Delivery } from "../driver/driver.js";
-import { countIn, originOf, ourHeaders, returnsOf } from "../settle/bookkeeping.js";
-import type { CrashGuard, Precaution } from "./crash-guard.js";
+import { countIn, originOf, ourHeaders, returnsOf } from "../message/our-headers.js";
+import type { CrashGuard, HandlingMode } from "./crash-guard.js";
+import type { HeldDelivery } from "./settle/held-delivery.js";
 
 /** What has happened to a message before this delivery, and what follows from that. */
-export interface History {
-  readonly precaution: Precaution;
-  /** How often the broker has counted it against the delivery limit. */
-  readonly returns: number;
-  /** If it has come back from a consumer timeout in this process: how many it has had. Otherwise 0. */
-  readonly timeouts: number;
-}
+export type History = HeldDelivery["history"] & { readonly mode: HandlingMode };
 
-const firstDelivery: History = { precaution: "handle", returns: 0, timeouts: 0 };
+const firstDelivery: History = { mode: "handle", returns: 0, timeouts: 0 };
 const mostRemembered = 1000;
 
 /**
@@ -45,18 +41,18 @@ export class TimedOutMessages {
 /** Call it for every delivery of the guard's channel, in order. */
 export function historyOf(delivery: Delivery, guard: CrashGuard, timedOut: TimedOutMessages): History {
   const returns = returnsOf(delivery);
-  const precaution = guard.assess(returns);
+  const mode = guard.assess(returns);
   if (!delivery.redelivered) return firstDelivery;
   const timeouts = timedOut.countOf(delivery);
-  if (timeouts === 0) return { precaution, returns, timeouts };
-  const isParked = precaution === "park" || timeouts >= guard.parkFrom;
+  if (timeouts === 0) return { mode, returns, timeouts };
+  const isParked = mode === "park" || timeouts >= guard.parkFrom;
   // It kills no process, and would hold up all the others for a whole timeout if it ran alone.
-  return { precaution: isParked ? "park" : "handle", returns, timeouts };
+  return { mode: isParked ? "park" : "handle", returns, timeouts };
 }
 
 /** The event's id, or `""`. */
 export function eventIdOf({ properties }: Delivery): string {
-  return metadataFromHeaders(normalizeCEHeaders(properties.headers)).id || (properties.messageId ?? "");
+  return metadataFromHeaders(receivedHeaders(properties.headers)).id || (properties.messageId ?? "");
 }
 
 function fingerprintOf(delivery: Delivery): string {

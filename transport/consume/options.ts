@@ -1,35 +1,10 @@
-import type { ConsumableEvent, Headers } from "../../spec/index.js";
-import type { AbandonedMessage } from "../connection/events.js";
-import type { Codec } from "../encoding/codec.js";
-import type { ConsumeMiddleware, Middleware, OneOrMany } from "../pipeline/middleware.js";
-import type { RetryOptions } from "../settle/retry-options.js";
-
-/** A queue's arguments. RabbitMQ fixes them when it creates the queue. */
-export interface QueueOptions {
-  /** Default: `"quorum"`. */
-  type?: "quorum" | "classic";
-  /** One replica consumes, and the others stand by. Default: `true`, but left out by `addQueueConsumer`. */
-  singleActiveConsumer?: boolean;
-  /**
-   * The broker deletes the queue with its messages after so long without a consumer; `false` keeps it.
-   * Default: five days, a second if ephemeral, and never with `addQueueConsumer`.
-   */
-  expiresMs?: number | false;
-  /** Any arguments, over the others. One set to `undefined` is left out altogether. Default: none. */
-  arguments?: Headers;
-}
-
-/** The options that the handlers of one queue share. Two that disagree are an error. */
-export interface SharedQueueOptions {
-  /** How many unacknowledged messages the consumer may hold. Default: the connection's `prefetchLimit`. */
-  prefetch?: number;
-  /** Parked messages are published here. If that fails, they go to `<queue>.dead`. Default: none. */
-  deadLetterExchange?: string;
-  /** Their routing key there. Default: their own. */
-  deadLetterRoutingKey?: string;
-  /** Default: gomessaging's arguments. */
-  queue?: QueueOptions;
-}
+import type { ConsumableEvent } from "../../spec/index.js";
+import type { OneOrMany } from "../base/one-or-many.js";
+import type { Codec } from "../message/codec.js";
+import type { AbandonedMessage } from "../message/consumer-events.js";
+import type { ConsumeMiddleware, Middleware } from "../message/middleware.js";
+import type { SharedQueueOptions } from "../plan/queue-options.js";
+import type { RetryOptions } from "./settle/retry-options.js";
 
 /** The options of one handler. */
 export interface HandlerOptions<T = unknown> {

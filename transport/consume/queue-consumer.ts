@@ -1,27 +1,39 @@
 import { quote } from "../../spec/text.js";
-import { Emitter } from "../connection/emitter.js";
-import type { ConnectionEvents, ConsumerEvents, ConsumerHealth, ConsumerStatus, Stall } from "../connection/events.js";
-import { consumerEventNames } from "../connection/events.js";
-import type { DrainOptions } from "../connection/options.js";
-import type { Runtime } from "../connection/runtime.js";
-import { checkPrefetch, drainTimeout } from "../connection/settings.js";
-import { HoplineError } from "../errors/errors.js";
-import type { Check } from "../link/watchdog.js";
+import type { Changes } from "../base/changes.js";
+import { Deadline } from "../base/deadline.js";
+import type { Emitter } from "../base/emitter.js";
+import { HoplineError } from "../base/errors.js";
+import type { Stall } from "../link/events.js";
+import type { Check, Watchdog } from "../link/watchdog.js";
+import {
+  type Consumer,
+  type ConsumerHealth,
+  type ConsumerStatus,
+  type DrainOptions,
+  drainTimeout,
+} from "../message/consumer.js";
+import type { ConsumerEvents } from "../message/consumer-events.js";
 import type { Source } from "../plan/patterns.js";
-import { QueuePlan } from "../plan/queue-plan.js";
-import type { Announce } from "../settle/settler.js";
-import { Deadline } from "../timing/deadline.js";
-import { Attacher, type Wish } from "./attacher.js";
-import { BacklogWatch } from "./backlog-watch.js";
-import type { Consumer } from "./consumer.js";
-import { brokerCheck, handlerCheck } from "./consumer-checks.js";
-import { failoverCheck } from "./failover-check.js";
-import type { SharedQueueOptions } from "./options.js";
-import { Processor } from "./processor.js";
+import { checkPrefetch, type SharedQueueOptions } from "../plan/queue-options.js";
+import type { QueuePlan } from "../plan/queue-plan.js";
+import type { Attacher, DesiredState } from "./attacher.js";
 import type { Route } from "./route.js";
-import { RouteTable } from "./route-table.js";
+import type { RouteTable } from "./route-table.js";
 
-type Phase = { readonly kind: "idle" | "active" | "stopped" };
+export interface QueueConsumerNeeds {
+  readonly routes: RouteTable<Route>;
+  readonly attacher: Attacher;
+  readonly events: Emitter<ConsumerEvents>;
+  /** The ways in which it can stand still. The watchdog has them while it is active. */
+  readonly checks: readonly Check[];
+  readonly watchdog: Pick<Watchdog, "add">;
+  readonly changes: Changes;
+  /** The connection's. */
+  readonly prefetch: number;
+  onStopped(): void;
+}
+
+type Phase = { readonly kind: "idle" | "stopped" } | { readonly kind: "active"; readonly unwatch: (() => void)[] };
 type Pause = { readonly timer: NodeJS.Timeout; isLong: boolean };
 
 /**
@@ -33,40 +45,19 @@ const longPauseMs = 5 * 60_000;
 /** The handlers of one queue, and what its user has asked of it. */
 export class QueueConsumer implements Consumer {
   readonly plan: QueuePlan;
-  readonly #runtime: Runtime;
-  readonly #onStopped: () => void;
-  readonly #routes = new RouteTable<Route>();
-  readonly #events: Emitter<ConsumerEvents>;
+  readonly #needs: QueueConsumerNeeds;
   readonly #attacher: Attacher;
   /** Who wants the pause: the consumer itself stands for the callers of `pause`. */
   readonly #pausers = new Set<object>();
-  readonly #checks: readonly Check[];
-  #unwatch: (() => void)[] = [];
   #phase: Phase = { kind: "idle" };
   #pause: Pause | undefined;
   #prefetch: number | undefined;
   #orderedPrefetch = 0;
 
-  constructor(runtime: Runtime, source: Source, onStopped: () => void) {
-    this.plan = new QueuePlan(source);
-    this.#runtime = runtime;
-    this.#onStopped = onStopped;
-    this.#events = new Emitter(runtime.settings.logger, consumerEventNames);
-    const announce: Announce = (name, event) => {
-      this.#events.emit(name, event);
-      runtime.events.emit(name, event as ConnectionEvents[typeof name]);
-    };
-    const processor = new Processor(runtime, this.plan, this.#routes, this, announce);
-    const attacher = new Attacher(runtime, this.plan, () => this.#wish(), announce, processor);
-    const quietMs = runtime.settings.stallTimeoutMs / 2;
-    this.#attacher = attacher;
-    this.#checks = [
-      processor.check,
-      handlerCheck(this.plan, attacher),
-      brokerCheck(this.plan, attacher, () => runtime.links.consumer.session?.declarer.accepted, quietMs),
-      failoverCheck(this.plan, attacher, runtime.settings),
-      ...new BacklogWatch(this.plan, attacher, quietMs).checks,
-    ];
+  constructor(needs: QueueConsumerNeeds, plan: QueuePlan) {
+    this.plan = plan;
+    this.#needs = needs;
+    this.#attacher = needs.attacher;
   }
 
   get queue(): string {
@@ -97,40 +88,58 @@ export class QueueConsumer implements Consumer {
     return status === "consuming" || status === "stopped" || (status === "paused" && this.#attacher.isDeclared);
   }
 
+  /** What its attacher is to bring about. Nothing unless it is active. */
+  desired(): DesiredState | undefined {
+    if (this.#phase.kind !== "active") return undefined;
+    const prefetch = this.#prefetch ?? this.plan.prefetch ?? this.#needs.prefetch;
+    const { isEphemeral } = this.plan;
+    const keepsOrder = this.plan.keepsOrder && !isEphemeral;
+    const pause = this.#pause;
+    // Deliveries in flight at a cancel count as returned. `hold()` may come again and again, so it does not cancel.
+    const isOnlyHeld = !this.#pausers.has(this);
+    // An ephemeral queue expires without a consumer, and an ordered one would pass to another replica.
+    const staysSubscribed =
+      !pause || isEphemeral || ((keepsOrder || isOnlyHeld) && !pause.isLong && this.#attacher.isAttached);
+    const mode = staysSubscribed ? "subscribed" : pause.isLong ? "none" : "holding";
+    // A quorum queue puts returned messages behind those returned earlier. A smaller prefetch could give back only the
+    // first of them, and so reorder them: an ordered consumer's prefetch never shrinks.
+    if (keepsOrder) this.#orderedPrefetch = Math.max(this.#orderedPrefetch, prefetch);
+    return { mode, prefetch: Math.max(prefetch, this.#orderedPrefetch), limit: pause ? 0 : prefetch, keepsOrder };
+  }
+
   /** Adds all of the routes, or throws and adds none. */
   add(source: Source, routes: readonly Route[], options: SharedQueueOptions): void {
-    const patterns = routes.map(({ routingKey }) => routingKey);
-    const taken = patterns.find((pattern) => this.#routes.has(pattern));
+    const taken = routes.find(({ routingKey }) => this.#needs.routes.has(routingKey))?.routingKey;
     if (taken !== undefined) {
       const clash = `Queue ${quote(this.queue)} has a handler for ${quote(taken)} already.`;
       throw new HoplineError("INVALID_OPTION", `${clash} Do both jobs in one, or give the other a queueSuffix.`);
     }
-    this.plan.extend(source, patterns, options, this.#attacher.hasDeclared);
-    for (const route of routes) this.#routes.add(route.routingKey, route);
-    this.plan.keepsOrder ||= routes.some((route) => route.orderBy);
-    this.plan.isSerial ||= routes.some((route) => route.concurrency === 1);
+    this.plan.extend(source, routes, options, this.#attacher.hasDeclared);
+    for (const route of routes) this.#needs.routes.add(route.routingKey, route);
   }
 
   /** Attaches, or looks again at what attaching takes. */
   activate(): void {
     if (this.#phase.kind === "stopped") return;
-    if (this.#phase.kind === "idle") this.#unwatch = this.#checks.map((check) => this.#runtime.watchdog.add(check));
-    this.#phase = { kind: "active" };
+    const { checks, watchdog } = this.#needs;
+    if (this.#phase.kind === "idle")
+      this.#phase = { kind: "active", unwatch: checks.map((check) => watchdog.add(check)) };
     this.#attacher.align();
   }
 
   /** Drains and detaches. An `idle` consumer can be activated again. */
   deactivate(kind: "idle" | "stopped", deadline: Deadline): Promise<void> {
     const done = this.#attacher.release(deadline);
-    for (const unwatch of this.#unwatch.splice(0)) unwatch();
-    if (this.#phase.kind !== "stopped") this.#phase = { kind };
+    const before = this.#phase;
+    if (before.kind !== "stopped") this.#phase = { kind };
+    if (before.kind === "active") for (const unwatch of before.unwatch) unwatch();
     if (kind === "stopped") clearTimeout(this.#pause?.timer);
-    this.#runtime.changes.notify();
+    this.#needs.changes.notify();
     return done;
   }
 
   whenReady(): Promise<void> {
-    return this.#runtime.changes.until(() => {
+    return this.#needs.changes.until(() => {
       if (this.status === "failed") throw this.#attacher.error;
       if (this.status === "stopped")
         throw new HoplineError("CLOSED", `The consumer of queue ${quote(this.queue)} is stopped.`);
@@ -159,16 +168,16 @@ export class QueueConsumer implements Consumer {
 
   async stop(options: DrainOptions = {}): Promise<void> {
     await this.deactivate("stopped", new Deadline(drainTimeout(options)));
-    this.#onStopped();
+    this.#needs.onStopped();
   }
 
   on<Name extends keyof ConsumerEvents>(name: Name, listener: (event: ConsumerEvents[Name]) => void): this {
-    this.#events.on(name, listener);
+    this.#needs.events.on(name, listener);
     return this;
   }
 
   off<Name extends keyof ConsumerEvents>(name: Name, listener: (event: ConsumerEvents[Name]) => void): this {
-    this.#events.off(name, listener);
+    this.#needs.events.off(name, listener);
     return this;
   }
 
@@ -191,28 +200,10 @@ export class QueueConsumer implements Consumer {
     return this.#realign();
   }
 
-  /** The wish stands through an outage, so the caller is not kept waiting for the end of one. */
+  /** What was asked for stands through an outage, so the caller is not kept waiting for the end of one. */
   #realign(): Promise<void> {
     const attacher = this.#attacher;
     attacher.align();
-    return this.#runtime.changes.until(() => !attacher.isWorking || attacher.error !== undefined || !this.#wish());
-  }
-
-  #wish(): Wish | undefined {
-    if (this.#phase.kind !== "active") return undefined;
-    const prefetch = this.#prefetch ?? this.plan.prefetch ?? this.#runtime.settings.prefetch;
-    const { isEphemeral } = this.plan;
-    const keepsOrder = this.plan.keepsOrder && !isEphemeral;
-    const pause = this.#pause;
-    // Deliveries in flight at a cancel count as returned. `hold()` may come again and again, so it does not cancel.
-    const isOnlyHeld = !this.#pausers.has(this);
-    // An ephemeral queue expires without a consumer, and an ordered one would pass to another replica.
-    const staysSubscribed =
-      !pause || isEphemeral || ((keepsOrder || isOnlyHeld) && !pause.isLong && this.#attacher.isAttached);
-    const channel = staysSubscribed ? "subscribed" : pause.isLong ? "none" : "holding";
-    // A quorum queue puts returned messages behind those returned earlier. A smaller prefetch could give back only the
-    // first of them, and so reorder them: an ordered consumer's prefetch never shrinks.
-    if (keepsOrder) this.#orderedPrefetch = Math.max(this.#orderedPrefetch, prefetch);
-    return { channel, prefetch: Math.max(prefetch, this.#orderedPrefetch), limit: pause ? 0 : prefetch, keepsOrder };
+    return this.#needs.changes.until(() => !attacher.isWorking || attacher.error !== undefined || !this.desired());
   }
 }

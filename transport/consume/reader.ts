@@ -9,20 +9,28 @@ import {
   validateCEHeaders,
 } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
-import type { Runtime } from "../connection/runtime.js";
-import { incomingMessage } from "../encoding/incoming.js";
-import type { Opened } from "../encoding/open.js";
-import { receive } from "../encoding/receive.js";
-import { isStructured } from "../encoding/structured.js";
-import { HoplineError, PermanentError } from "../errors/errors.js";
-import { toError } from "../errors/thrown.js";
-import { typeIn, withProperties } from "../external/properties.js";
-import type { StageContext } from "../pipeline/middleware.js";
+import { HoplineError, PermanentError } from "../base/errors.js";
+import { andThen, type Eventually, orElse } from "../base/eventually.js";
+import type { Logger } from "../base/logger.js";
+import { toError } from "../base/thrown.js";
+import { typeIn, withProperties } from "../message/amqp-properties.js";
+import { incomingMessage } from "../message/incoming.js";
+import type { StageContext } from "../message/middleware.js";
+import type { Opened } from "../message/open.js";
+import { type StageSettings, stageContextOf } from "../message/pipeline.js";
+import { receive } from "../message/receive.js";
+import { isStructured } from "../message/structured.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
-import { andThen, type Eventually, orElse } from "../timing/eventually.js";
-import type { Job } from "./job.js";
+import type { Recorder } from "../telemetry/recorder.js";
 import type { Route } from "./route.js";
 import type { RouteTable } from "./route-table.js";
+import type { UnackedDelivery } from "./unacked-delivery.js";
+
+export interface ReaderNeeds extends StageSettings {
+  readonly legacySupport: boolean;
+  readonly recorder: Recorder | undefined;
+  readonly logger: Logger;
+}
 
 /** A delivery made ready for its handler, or as far as that got. */
 export type Reading =
@@ -45,35 +53,35 @@ const unconvertedAdvice =
 
 /** Turns the deliveries of one queue into events: route, byte stages, decoding, contract. */
 export class Reader {
-  readonly #runtime: Runtime;
+  readonly #needs: ReaderNeeds;
   readonly #queue: QueuePlan;
   readonly #routes: RouteTable<Route>;
   readonly #stageContext: StageContext;
   readonly #warned = new Set<string>();
 
-  constructor(runtime: Runtime, queue: QueuePlan, routes: RouteTable<Route>) {
-    this.#runtime = runtime;
+  constructor(needs: ReaderNeeds, queue: QueuePlan, routes: RouteTable<Route>) {
+    this.#needs = needs;
     this.#queue = queue;
     this.#routes = routes;
-    this.#stageContext = runtime.stageContext({ kind: queue.carries, exchange: queue.source.endpoint.exchangeName });
+    this.#stageContext = stageContextOf(needs, { kind: queue.carries, exchange: queue.source.endpoint.exchangeName });
   }
 
   /** Never throws or rejects. Each attempt reads anew, so none sees what an earlier one did to its event. */
-  read(job: Job): Eventually<Reading> {
-    const { settings } = this.#runtime;
+  read(unacked: UnackedDelivery): Eventually<Reading> {
+    const { maxMessageBytes, recorder } = this.#needs;
     const stageContext = this.#stageContext;
     const { name, source } = this.#queue;
-    const { delivery, origin } = job;
-    let message = incomingMessage(delivery, origin.routingKey, settings.maxMessageBytes, source.external?.contentType);
-    if (source.external) message = { ...message, routingKey: this.#externalKey(job, message.headers) };
+    const { delivery, origin } = unacked;
+    let message = incomingMessage(delivery, origin.routingKey, maxMessageBytes, source.external?.contentType);
+    if (source.external) message = { ...message, routingKey: this.#externalKey(unacked, message.headers) };
     const { routingKey, headers } = message;
     // A queue message without a key has the queue's name as its type.
     const route = this.#routes.find(routingKey) ?? (routingKey === "" ? this.#routes.find(name) : undefined);
-    const fail = (error: Error): Reading => ({ route, event: this.#eventOf(job, headers, undefined), error });
+    const fail = (error: Error): Reading => ({ route, event: this.#eventOf(unacked, headers, undefined), error });
 
-    if (job.precaution === "park") return fail(redeliveredTooOften());
+    if (unacked.history.mode === "park") return fail(redeliveredTooOften());
     if (!route) {
-      settings.recorder?.record("eventWithoutHandler", name, routingKey);
+      recorder?.record("eventWithoutHandler", name, routingKey);
       const advice = "Add a handler, or remove the stale binding.";
       return fail(
         new HoplineError("NO_HANDLER", `No handler on queue ${quote(name)} matches ${quote(routingKey)}. ${advice}`),
@@ -86,26 +94,26 @@ export class Reader {
     return orElse(
       () =>
         andThen(receive(message, reception), (opened) =>
-          ordered(route, this.#checked(identified(this.#eventOf(job, opened.headers, opened.payload), opened))),
+          ordered(route, this.#checked(identified(this.#eventOf(unacked, opened.headers, opened.payload), opened))),
         ),
       (thrown) => {
-        settings.recorder?.record("eventNotParsable", name, routingKey);
+        recorder?.record("eventNotParsable", name, routingKey);
         return fail(toError(thrown));
       },
     );
   }
 
   /** The key of a message that was sent straight to the queue is only the queue's name, so its type says more. */
-  #externalKey({ origin, delivery }: Job, headers: Headers): string {
+  #externalKey({ origin, delivery }: UnackedDelivery, headers: Headers): string {
     const type = origin.exchange === "" && (textOf(headers[CEType]) || typeIn(delivery.properties));
     return type && this.#routes.find(type) ? type : origin.routingKey;
   }
 
-  #eventOf({ origin, delivery }: Job, headers: Headers, payload: unknown): ConsumableEvent<unknown> {
+  #eventOf({ origin, delivery }: UnackedDelivery, headers: Headers, payload: unknown): ConsumableEvent<unknown> {
     const deliveryInfo = { destination: this.#queue.name, source: origin.exchange, key: origin.routingKey, headers };
     const inHeaders = metadataFromHeaders(headers);
     const read = this.#queue.source.external ? withProperties(inHeaders, delivery.properties) : inHeaders;
-    const metadata = this.#runtime.settings.legacySupport ? enrichLegacyMetadata(read, deliveryInfo) : read;
+    const metadata = this.#needs.legacySupport ? enrichLegacyMetadata(read, deliveryInfo) : read;
     const { id, source, type, subject, timestamp, specVersion } = metadata;
     // Java's SDK writes extensions without a prefix.
     const correlationId = metadata.correlationId || (textOf(headers.correlationid) ?? "");
@@ -120,7 +128,7 @@ export class Reader {
     if (event.id && event.source && event.type && event.specVersion && event.timestamp) return event;
     if (this.#queue.source.external) return event;
     const { headers, key } = event.deliveryInfo;
-    const { legacySupport, logger } = this.#runtime.settings;
+    const { legacySupport, logger } = this.#needs;
     const gaps = legacySupport && !hasCEHeaders(headers) ? "" : validateCEHeaders(headers).join(", ");
     if (gaps && !this.#warned.has(gaps)) {
       this.#warned.add(gaps);

@@ -1,14 +1,13 @@
 import type { ConsumableEvent, EventHandler } from "../../spec/index.js";
-import type { AbandonedMessage } from "../connection/events.js";
-import type { Runtime } from "../connection/runtime.js";
-import type { Keyed } from "../contract/keys.js";
-import { type Codec, checkCodec } from "../encoding/codec.js";
-import { checkFunction, checkInteger, checkShortString, optional } from "../errors/input.js";
-import { Pipeline } from "../pipeline/pipeline.js";
-import { type RetryPolicy, resolveRetry } from "../settle/retry-policy.js";
-import { shield } from "../telemetry/shield.js";
+import { checkFunction, checkInteger, checkShortString, optional } from "../base/input.js";
+import { type Logger, shield } from "../base/logger.js";
+import { type Codec, checkCodec } from "../message/codec.js";
+import type { AbandonedMessage } from "../message/consumer-events.js";
+import type { Keyed } from "../message/keys.js";
+import { Pipeline } from "../message/pipeline.js";
 import { Gate } from "./gate.js";
 import type { RequestConsumerOptions } from "./options.js";
+import { type RetryPolicy, resolveRetry } from "./settle/retry-policy.js";
 
 /** A handler under one key or pattern, with its options checked. */
 export interface Route extends Keyed {
@@ -24,8 +23,15 @@ export interface Route extends Keyed {
   readonly responseKey: string | undefined;
 }
 
+/** What every handler of a connection inherits. */
+export interface RouteDefaults {
+  readonly pipeline: Pipeline;
+  readonly codecs: readonly Codec[];
+  readonly logger: Logger;
+}
+
 export function routesFor(
-  { settings, pipeline }: Runtime,
+  { pipeline, codecs, logger }: RouteDefaults,
   keys: readonly Keyed[],
   handler: EventHandler<unknown>,
   options: RequestConsumerOptions,
@@ -36,12 +42,12 @@ export function routesFor(
   const shared = {
     handler: checkFunction("The handler", handler),
     pipeline: new Pipeline(pipeline).use(options.use, "consume"),
-    codecs: codec ? [codec, ...settings.codecs] : settings.codecs,
+    codecs: codec ? [codec, ...codecs] : codecs,
     retry: optional(resolveRetry, "retry", options.retry),
     concurrency,
     slots: concurrency === undefined ? undefined : new Gate(concurrency),
     orderBy: optional(checkFunction, "orderBy", options.orderBy),
-    onParked: onParked && shield("onParked", onParked, settings.logger),
+    onParked: onParked && shield("onParked", onParked, logger),
     responseKey: optional(checkShortString, "responseKey", options.responseKey),
   };
   return keys.map(({ routingKey, contract }) => ({ routingKey, contract, ...shared }));

@@ -1,4 +1,4 @@
-import { HoplineError } from "../errors/errors.js";
+import { HoplineError } from "../base/errors.js";
 
 /** Where a broker is, and how to log in. */
 export interface BrokerAddress {

@@ -1,5 +1,5 @@
 import type { Headers } from "../../spec/index.js";
-import type { Clock } from "../timing/clock.js";
+import type { Clock } from "../base/clock.js";
 import type { BrokerAddress } from "./broker-url.js";
 
 /** An exchange, queue or binding, as plain data. Every exchange is durable. `external` only changes an error's advice. */
@@ -141,7 +141,6 @@ export interface Channel extends Observed {
   ): Promise<void>;
   /** Ends the consumer, and keeps the deliveries that it has. */
   cancel(): Promise<void>;
-  get(queue: string): Promise<Delivery | undefined>;
   /** With `multiple`, acknowledges every delivery up to this one. */
   ack(tag: number, multiple: boolean): void;
   /** Gives every unacknowledged delivery back, with `basic.nack`. */
@@ -190,6 +189,8 @@ export interface DialOptions {
   onLost(error: BrokerError): void;
   /** The broker stopped reading for this reason, or, without one, reads again. */
   onBlocked(reason: string | undefined): void;
+  /** The driver works, but not as well as it should. */
+  warn?(message: string): void;
 }
 
 /** All that the transport needs of an AMQP client. Rejects with a `BrokerError`. */

@@ -1,5 +1,5 @@
 import { quote } from "../../spec/text.js";
-import { HoplineError } from "../errors/errors.js";
+import { HoplineError } from "../base/errors.js";
 import { directReplyQueue, type Publication } from "./driver.js";
 
 const prefix = `${directReplyQueue}.`;

@@ -1,7 +1,7 @@
 import type { Headers } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
-import { HoplineError } from "../errors/errors.js";
-import { checkInteger, checkObject, checkShortString, checkText, hidesContent, invalid } from "../errors/input.js";
+import { HoplineError } from "../base/errors.js";
+import { checkInteger, checkObject, checkShortString, checkText, hidesContent, invalid } from "../base/input.js";
 
 /** Half of RabbitMQ's frame, which leaves room for what retries add, and the most that amqplib clients can resend. */
 const maxTableBytes = 65_536;

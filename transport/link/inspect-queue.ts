@@ -1,8 +1,9 @@
 import { quote } from "../../spec/text.js";
+import { Deadline } from "../base/deadline.js";
+import { HoplineError } from "../base/errors.js";
 import type { Channel, QueueCounts } from "../driver/driver.js";
 import { requeuesForFree } from "../driver/version.js";
-import { HoplineError } from "../errors/errors.js";
-import { Deadline } from "../timing/deadline.js";
+import { cancelAndWait } from "./drain.js";
 import type { Session } from "./session.js";
 
 const lowestPriority = -(2 ** 31);
@@ -14,7 +15,7 @@ export function inspectQueue(session: Session, queue: string): Promise<QueueCoun
 
 /**
  * Counts a queue that has just reported no messages and no consumers, as a quorum queue also does without a leader. Only
- * a leader registers a consumer, so this is for queues that a consumer's brief visit does not disturb.
+ * a leader registers a consumer, so this is for queues that a brief consumer does not disturb.
  */
 export async function recountAsConsumer(session: Session, queue: string, patienceMs: number): Promise<QueueCounts> {
   const counting = asConsumer(session, queue, (channel) => channel.inspect(queue)).then(({ result, taken }) => {
@@ -53,8 +54,7 @@ function asConsumer<T>(
     let taken = 0;
     await channel.consume(queue, 1, () => taken++, lowestPriority);
     const result = await work(channel);
-    await channel.cancel();
-    await channel.roundTrip();
+    await cancelAndWait(channel);
     if (taken > 0 && requeuesForFree(session.connection.version)) channel.requeueAll();
     return { result, taken };
   });

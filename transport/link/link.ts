@@ -1,20 +1,19 @@
-import type { Emitter } from "../connection/emitter.js";
-import type { ConnectionEvents, Role } from "../connection/events.js";
-import type { Settings } from "../connection/settings.js";
+import { Deadline } from "../base/deadline.js";
+import type { Emits } from "../base/emitter.js";
+import { HoplineError } from "../base/errors.js";
 import type { BrokerAddress } from "../driver/broker-url.js";
 import { BrokerError } from "../driver/driver.js";
-import { HoplineError } from "../errors/errors.js";
-import { backoffMs } from "../timing/backoff.js";
-import { sleep } from "../timing/clock.js";
-import { Deadline } from "../timing/deadline.js";
-import { openSession, type Session } from "./session.js";
-import { StallWatch } from "./stall-watch.js";
+import type { BrokerSettings } from "./broker-settings.js";
+import { Dialer } from "./dialer.js";
+import { EventLoopWatch } from "./event-loop-watch.js";
+import type { LinkEvents, Role } from "./events.js";
+import type { Session } from "./session.js";
 
 type Connecting = { readonly kind: "connecting"; readonly attempts: AbortController; error: HoplineError | undefined };
 type Up = {
   readonly kind: "up";
   readonly session: Session;
-  readonly watch: StallWatch;
+  readonly watch: EventLoopWatch;
   readonly since: number;
   blockedBy?: string;
 };
@@ -26,6 +25,9 @@ const forgivenBriefLives = 3;
 
 /** What a link cannot decide by itself. */
 export interface LinkOwner {
+  readonly events: Emits<LinkEvents>;
+  /** The connection ended unexpectedly. */
+  onLost(error: HoplineError): void;
   /** The broker turned us away. The link goes on trying, since users and vhosts come back. */
   onRefused(error: HoplineError): void;
   /** The attempts are used up, and the link has closed. */
@@ -35,22 +37,20 @@ export interface LinkOwner {
 /** Keeps one TCP connection to the broker alive, through whichever URL answers. */
 export class Link {
   readonly #role: Role;
-  readonly #settings: Settings;
-  readonly #events: Emitter<ConnectionEvents>;
+  readonly #settings: BrokerSettings;
   readonly #owner: LinkOwner;
+  readonly #dialer: Dialer;
   readonly #watchers: (() => void)[] = [];
   #state: State = { kind: "closed" };
-  #dials = 0;
   #briefLives = 0;
-  #wasAdmitted = false;
   /** Listeners who were told `blocked` wait for `unblocked`, even if the connection is replaced in between. */
   #owesUnblocked = false;
 
-  constructor(role: Role, settings: Settings, events: Emitter<ConnectionEvents>, owner: LinkOwner) {
+  constructor(role: Role, settings: BrokerSettings, owner: LinkOwner) {
     this.#role = role;
     this.#settings = settings;
-    this.#events = events;
     this.#owner = owner;
+    this.#dialer = new Dialer(settings, role);
   }
 
   /** The live connection, if there is one. */
@@ -81,12 +81,11 @@ export class Link {
     this.#watchers.push(watcher);
   }
 
-  /** Starts connecting, unless it has. Every URL gets a first try, even when reconnecting is off. */
+  /** Starts connecting, unless it has. */
   open(): void {
     if (this.#state.kind !== "closed") return;
-    const { reconnect, addresses } = this.#settings;
     this.#briefLives = 0;
-    void this.#connect(Math.max(reconnect.maxAttempts, addresses.length), undefined);
+    void this.#connect(undefined);
   }
 
   /** Gives up a connection that is open and of no use, for the next URL. It stays if reconnecting is off. */
@@ -108,67 +107,47 @@ export class Link {
     await state.session.close(state.blockedBy === undefined ? deadline : new Deadline(0));
   }
 
-  async #connect(maxAttempts: number, loss: HoplineError | undefined): Promise<void> {
-    const { reconnect, addresses, logger } = this.#settings;
-    const state: Connecting = { kind: "connecting", attempts: new AbortController(), error: loss };
-    const { signal } = state.attempts;
-    this.#state = state;
+  async #connect(loss: HoplineError | undefined): Promise<void> {
+    const { heartbeat, logger } = this.#settings;
+    const role = this.#role;
+    const connecting: Connecting = { kind: "connecting", attempts: new AbortController(), error: loss };
+    this.#state = connecting;
     if (loss) this.#announce(loss);
 
-    const failures = Math.max(0, this.#briefLives - forgivenBriefLives);
-    for (let attempt = failures + 1, waits = failures; !signal.aborted; attempt++) {
-      if (state.error) {
-        if (attempt > maxAttempts) return this.#giveUp(state.error, attempt - 1);
-        const afterMs = backoffMs(reconnect, Math.floor(waits++ / addresses.length));
-        this.#events.emit("reconnecting", { role: this.#role, attempt, afterMs, error: state.error });
-        await sleep(afterMs, signal);
-        if (signal.aborted) return;
-      }
-      try {
-        return await this.#dial(state);
-      } catch (thrown) {
-        if (signal.aborted) return;
-        const error = thrown as HoplineError;
-        const isNews = error.message !== state.error?.message;
-        state.error = error;
-        if (!error.retryable) this.#owner.onRefused(error);
-        if (isNews && !signal.aborted) logger[error.retryable ? "warn" : "error"](`hopline: ${error.message}`);
-      }
-    }
-  }
-
-  async #dial(connecting: Connecting): Promise<void> {
-    const { addresses, heartbeat, logger } = this.#settings;
-    const role = this.#role;
-    const address = addresses[this.#dials++ % addresses.length] as BrokerAddress;
     let up: Up | undefined;
     let lostEarly: BrokerError | undefined;
-    const session = await openSession(this.#settings, {
-      address,
-      role,
+    const dialling = this.#dialer.connect({
       signal: connecting.attempts.signal,
-      wasAdmitted: this.#wasAdmitted,
+      loss,
+      failures: Math.max(0, this.#briefLives - forgivenBriefLives),
+      onWait: (next) => this.#owner.events.emit("reconnecting", { role, ...next }),
+      onFailure: (error) => this.#noteFailure(connecting, error),
+      onUsedUp: (last, attempts) => this.#giveUp(last, attempts),
       onLost: (error) => {
         if (up) this.#lose(up, error);
         else lostEarly = error;
       },
       onBlocked: (reason) => up && this.#block(up, reason),
     });
-    if (this.#state !== connecting) return session.close(new Deadline(0));
+    const session = await dialling.catch(() => undefined);
+    if (!session || this.#state !== connecting) return session?.close(new Deadline(0));
 
-    up = {
-      kind: "up",
-      session,
-      watch: new StallWatch(address.heartbeatSeconds ?? heartbeat),
-      since: performance.now(),
-    };
+    const { label, heartbeatSeconds = heartbeat } = session.address;
+    up = { kind: "up", session, watch: new EventLoopWatch(heartbeatSeconds), since: performance.now() };
     this.#state = up;
-    this.#wasAdmitted = true;
     if (lostEarly) return this.#lose(up, lostEarly);
-    if (connecting.error) logger.info(`hopline: the ${role} connection to ${address.label} is up.`);
+    if (connecting.error) logger.info(`hopline: the ${role} connection to ${label} is up.`);
     for (const watcher of this.#watchers) watcher();
-    this.#events.emit("connected", { role, url: address.label });
+    this.#owner.events.emit("connected", { role, url: label });
     if (this.#owesUnblocked) this.#block(up, undefined);
+  }
+
+  #noteFailure(connecting: Connecting, error: HoplineError): void {
+    const isNews = error.message !== connecting.error?.message;
+    connecting.error = error;
+    if (!error.retryable) this.#owner.onRefused(error);
+    if (!isNews || this.#state !== connecting) return;
+    this.#settings.logger[error.retryable ? "warn" : "error"](`hopline: ${error.message}`);
   }
 
   #lose(up: Up, cause: BrokerError): void {
@@ -176,13 +155,13 @@ export class Link {
     const message = `The ${this.#role} connection to ${up.session.address.label} was lost: ${cause.message}.`;
     const error = new HoplineError("UNAVAILABLE", message + up.watch.stop(), { cause });
     this.#briefLives = performance.now() - up.since < briefMs ? this.#briefLives + 1 : 0;
-    void this.#connect(this.#settings.reconnect.maxAttempts, error);
+    void this.#connect(error);
   }
 
   #announce(loss: HoplineError): void {
     this.#settings.logger.warn(`hopline: ${loss.message}`);
-    this.#events.emit("disconnected", { role: this.#role, error: loss });
-    this.#settings.onClose?.(loss);
+    this.#owner.events.emit("disconnected", { role: this.#role, error: loss });
+    this.#owner.onLost(loss);
   }
 
   #block(up: Up, reason: string | undefined): void {
@@ -191,10 +170,10 @@ export class Link {
     this.#owesUnblocked = reason !== undefined;
     if (reason === undefined) {
       for (const watcher of this.#watchers) watcher();
-      this.#events.emit("unblocked", { role: this.#role });
+      this.#owner.events.emit("unblocked", { role: this.#role });
     } else {
       this.#settings.logger.warn(`hopline: the broker takes no messages for now: ${reason}.`);
-      this.#events.emit("blocked", { role: this.#role, reason });
+      this.#owner.events.emit("blocked", { role: this.#role, reason });
     }
   }
 
@@ -204,3 +183,6 @@ export class Link {
     this.#owner.onGaveUp(new HoplineError(last.code, `${last.message} Giving up: ${why}.`, { cause: last }));
   }
 }
+
+/** A service has two, because a broker with an alarm stops reading a connection that publishes, acks and all. */
+export type Links = Readonly<Record<Role, Link>>;

@@ -1,12 +1,12 @@
-import type { Settings } from "../connection/settings.js";
+import { onAbort } from "../base/cancellation.js";
+import type { Deadline } from "../base/deadline.js";
+import { HoplineError } from "../base/errors.js";
+import { toError } from "../base/thrown.js";
 import type { BrokerAddress } from "../driver/broker-url.js";
-import { dial } from "../driver/dial.js";
 import { type BrokerConnection, BrokerError, type DialOptions } from "../driver/driver.js";
-import { HoplineError } from "../errors/errors.js";
-import { toError } from "../errors/thrown.js";
-import { Declarer } from "../plan/declarer.js";
-import { onAbort } from "../timing/cancellation.js";
-import type { Deadline } from "../timing/deadline.js";
+import type { BrokerSettings } from "./broker-settings.js";
+import { Declarer } from "./declarer.js";
+import { dial } from "./load-driver.js";
 
 /** One TCP connection, from its handshake to its end. */
 export interface Session {
@@ -33,12 +33,12 @@ export interface SessionOptions extends Pick<DialOptions, "address" | "onLost" |
 }
 
 /** A server that accepts and says nothing must not keep us from the next URL, nor use up all of a start's time. */
-function handshakeTimeoutOf({ addresses, startTimeoutMs }: Settings): number {
+function handshakeTimeoutOf({ addresses, startTimeoutMs }: BrokerSettings): number {
   return addresses.length === 1 ? 10_000 : Math.min(10_000, Math.ceil(startTimeoutMs / addresses.length));
 }
 
 /** Makes one attempt to connect. Rejects with `ACCESS_DENIED` or `UNAVAILABLE`, and leaves no socket behind. */
-export async function openSession(settings: Settings, options: SessionOptions): Promise<Session> {
+export async function openSession(settings: BrokerSettings, options: SessionOptions): Promise<Session> {
   const { address, role, signal } = options;
   const socket = new AbortController();
   const handshakeTimeoutMs = handshakeTimeoutOf(settings);
@@ -51,7 +51,7 @@ export async function openSession(settings: Settings, options: SessionOptions): 
       tls: settings.tls,
       clientProperties: {
         product: "hopline",
-        connection_name: `${settings.serviceName} ${role} on ${settings.hostname}`,
+        connection_name: `${settings.clientName} ${role} on ${settings.hostname}`,
         ...settings.clientProperties,
       },
       signal: socket.signal,
@@ -60,6 +60,7 @@ export async function openSession(settings: Settings, options: SessionOptions): 
         options.onLost(error);
       },
       onBlocked: options.onBlocked,
+      warn: (message) => settings.logger.warn(`hopline: ${message}`),
     });
     const close = async (deadline: Deadline): Promise<void> => {
       await deadline.meets(connection.close());
@@ -88,7 +89,7 @@ export async function openSession(settings: Settings, options: SessionOptions): 
 
 async function withFreshCredentials(
   address: BrokerAddress,
-  settings: Settings,
+  settings: BrokerSettings,
   signal: AbortSignal,
 ): Promise<BrokerAddress> {
   const { credentials } = settings;

@@ -1,10 +1,10 @@
 import { quote } from "../../spec/text.js";
-import type { Emitter } from "../connection/emitter.js";
-import type { ConnectionEvents, Role, Stall } from "../connection/events.js";
-import type { Logger } from "../connection/options.js";
-import { HoplineError } from "../errors/errors.js";
+import type { Emits } from "../base/emitter.js";
+import { HoplineError } from "../base/errors.js";
+import type { Logger } from "../base/logger.js";
+import type { Role, Stall } from "./events.js";
 
-/** What keeps a part from the work that it has. */
+/** What keeps a publisher or a consumer from the work that it has. */
 export interface Wait {
   /** As it reads after "is stalled:". */
   readonly why: string;
@@ -56,7 +56,7 @@ export interface WatchdogOptions {
   readonly stallTimeoutMs: number;
   readonly links: Readonly<Record<Role, WatchedLink>>;
   readonly logger: Logger;
-  readonly events: Emitter<ConnectionEvents>;
+  readonly events: Emits<Record<"stalled" | "unstalled", Stall>>;
 }
 
 type Watch = { progress: number; idleMs: number; waitedMs: number; wait?: Wait; stall?: Stall };
@@ -65,7 +65,7 @@ type Watch = { progress: number; idleMs: number; waitedMs: number; wait?: Wait; 
 const busyLinkFactor = 3;
 
 /**
- * Notices each part that has work and makes no progress, reports it, and leaves a node that may be to blame.
+ * Notices whatever has work and makes no progress, reports it, and leaves a node that may be to blame.
  *
  * Time is counted in ticks. So a process that was frozen, or too busy to read its sockets, does not blame the broker.
  */

@@ -1,20 +1,19 @@
 import type { Headers } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
+import { Deadline } from "../base/deadline.js";
+import { deferred } from "../base/deferred.js";
+import { HoplineError } from "../base/errors.js";
 import {
   type BrokerConnection,
   BrokerError,
   type Channel,
   type Confirmation,
   type Delivery,
-  type Publication,
   replyCodes,
 } from "../driver/driver.js";
 import { requeuesForFree } from "../driver/version.js";
-import { HoplineError } from "../errors/errors.js";
-import { isBookkeeping, originHeaders, ourHeaders, returnsOf } from "../settle/bookkeeping.js";
-import { bareCopyOf, copyOf, priorityHeader } from "../settle/copy.js";
-import { Deadline } from "../timing/deadline.js";
-import { deferred } from "../timing/deferred.js";
+import { priorityHeader, sendFitting } from "../message/copy.js";
+import { isBookkeeping, originHeaders, ourHeaders, returnsOf } from "../message/our-headers.js";
 import { placeOf } from "./describe.js";
 import type { DeadQueue } from "./locate.js";
 
@@ -61,15 +60,16 @@ export function copyBack(
     Object.entries(delivery.properties.headers).filter(([each]) => isKept(each)),
   );
   const added = { ...originHeaders(placeOf(delivery, owner)), ...priorityHeader(delivery), [ourHeaders.readBy]: run };
-  const copies: Publication[] = [copyOf(delivery, to, { ...kept, ...added }), copyOf(delivery, to, kept)];
-  return new Promise((resolve) => {
-    for (const copy of copies) {
-      try {
-        return channel.publish(copy, resolve);
-      } catch {
-        // Its headers fill the frame.
-      }
-    }
-    channel.publish(bareCopyOf(delivery, to), resolve);
-  });
+  return sendFitting(
+    delivery,
+    [
+      [to, { ...kept, ...added }],
+      [to, kept],
+    ],
+    (copy) => {
+      const answer = deferred<Confirmation>();
+      channel.publish(copy, answer.resolve);
+      return answer.promise;
+    },
+  );
 }

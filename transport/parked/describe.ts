@@ -1,10 +1,10 @@
 import { textOf } from "../../spec/cloudevents/values.js";
 import { type Headers, metadataFromHeaders } from "../../spec/index.js";
 import type { Delivery } from "../driver/driver.js";
-import { incomingMessage } from "../encoding/incoming.js";
-import { type Opened, openMessage } from "../encoding/open.js";
-import { withProperties } from "../external/properties.js";
-import { countIn, type Origin, originOf, ourHeaders } from "../settle/bookkeeping.js";
+import { withProperties } from "../message/amqp-properties.js";
+import { incomingMessage } from "../message/incoming.js";
+import { type Opened, openMessage } from "../message/open.js";
+import { countIn, type Origin, originOf, ourHeaders } from "../message/our-headers.js";
 import type { ParkedMessage } from "./options.js";
 
 /** For an AMQP 1.0 value. Whoever lists a queue does not know its consumer's `maxMessageBytes`, so this is the default. */

@@ -1,10 +1,10 @@
+import { deadQueueName, ownerOfDeadQueue } from "../../spec/retry-names.js";
 import { quote } from "../../spec/text.js";
+import { HoplineError } from "../base/errors.js";
+import { shortStringBytes } from "../base/input.js";
 import { type BrokerError, replyCodes } from "../driver/driver.js";
-import { HoplineError } from "../errors/errors.js";
-import { shortStringBytes } from "../errors/input.js";
 import { inspectQueue } from "../link/inspect-queue.js";
 import type { Session } from "../link/session.js";
-import { deadQueueName } from "../plan/queue-plan.js";
 
 export interface DeadQueue {
   readonly name: string;
@@ -29,13 +29,11 @@ export async function locate(session: Session, queue: string, orphans: string): 
     }
   };
   if (queue === orphans) return { name: queue, owner: undefined, messages: await count(queue) };
-  const suffix = deadQueueName("");
-  const owners = queue.endsWith(suffix) ? [queue, queue.slice(0, -suffix.length)] : [queue];
-  for (const owner of owners) {
-    const messages = await count(deadQueueName(owner));
-    if (messages !== undefined) return { name: deadQueueName(owner), owner, messages };
+  const owner = ownerOfDeadQueue(queue) ?? queue;
+  for (const candidate of new Set([queue, owner])) {
+    const messages = await count(deadQueueName(candidate));
+    if (messages !== undefined) return { name: deadQueueName(candidate), owner: candidate, messages };
   }
-  const owner = owners.at(-1) as string;
   if ((await count(owner)) !== undefined) return { name: deadQueueName(owner), owner, messages: undefined };
   throw new HoplineError(
     "TOPOLOGY_MISSING",

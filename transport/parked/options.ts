@@ -1,5 +1,5 @@
 import type { Headers } from "../../spec/index.js";
-import type { BrokerOptions } from "../connection/options.js";
+import type { BrokerOptions } from "../link/options.js";
 
 /** A message in a dead queue, or among the orphans of the delay ladder. */
 export interface ParkedMessage {

@@ -1,20 +1,20 @@
 import { quote } from "../../spec/text.js";
-import type { Settings } from "../connection/settings.js";
+import { type Deferred, deferred } from "../base/deferred.js";
+import { HoplineError } from "../base/errors.js";
 import type { BrokerError, Channel, Confirmation, Publication } from "../driver/driver.js";
-import { HoplineError } from "../errors/errors.js";
+import type { BrokerSettings } from "../link/broker-settings.js";
 import { inspectQueue } from "../link/inspect-queue.js";
 import type { Session } from "../link/session.js";
-import type { Needs } from "../plan/declarer.js";
+import { type CopyForm, sendFitting } from "../message/copy.js";
+import { originHeaders } from "../message/our-headers.js";
+import type { Prerequisites } from "../plan/declarations.js";
 import { DelayLadder } from "../plan/delay-ladder.js";
 import { explainConfirmation } from "../publish/answers.js";
-import { originHeaders } from "../settle/bookkeeping.js";
-import { bareCopyOf, copyOf, fits } from "../settle/copy.js";
-import { type Deferred, deferred } from "../timing/deferred.js";
 import type { ParkedMessage } from "./options.js";
-import type { Find, Visitor } from "./walk.js";
+import type { MatchedMessage, ParkedAction } from "./scan.js";
 
 /** Sends parked messages back to their queues, and removes each once its copy is confirmed. */
-export class Redriver implements Visitor {
+export class Redriver implements ParkedAction {
   /** Also the most that a lost connection can leave in both queues. */
   readonly width = 100;
   readonly #session: Session;
@@ -28,32 +28,32 @@ export class Redriver implements Visitor {
   #channel: Promise<Channel> | undefined;
   #loss: BrokerError | undefined;
 
-  constructor(session: Session, { delayPrefix, declare }: Settings) {
+  constructor(session: Session, { delayPrefix, declare }: BrokerSettings) {
     this.#session = session;
     this.#ladder = new DelayLadder(delayPrefix);
     this.#declares = declare;
   }
 
-  async visit(find: Find): Promise<boolean> {
-    const { queue } = find.message;
+  async apply(match: MatchedMessage): Promise<boolean> {
+    const { queue } = match.message;
     if (this.#declares || this.#trials.has(queue)) {
       await this.#trials.get(queue);
-      return this.#redrive(find);
+      return this.#redrive(match);
     }
     // One at a time, or one queue's new orphan would be taken for another's.
-    const trial = Promise.allSettled(this.#trials.values()).then(() => this.#tryWay(find));
+    const trial = Promise.allSettled(this.#trials.values()).then(() => this.#tryWay(match));
     this.#trials.set(queue, trial);
     return trial;
   }
 
   /** The broker confirms a message that finds no binding, since the orphans take it. Only their number tells. */
-  async #tryWay(find: Find): Promise<boolean> {
-    const { queue, reason } = find.message;
+  async #tryWay(match: MatchedMessage): Promise<boolean> {
+    const { queue, reason } = match.message;
     const { orphans } = this.#ladder;
     const count = async (): Promise<number> =>
       (await inspectQueue(this.#session, orphans).catch(() => undefined))?.messages ?? Number.NaN;
     const before = await count();
-    if (!(await this.#redrive(find))) return false;
+    if (!(await this.#redrive(match))) return false;
     if (!((await count()) > before)) return true;
     this.#gone.add(queue);
     if (reason === "orphaned") return false;
@@ -62,26 +62,27 @@ export class Redriver implements Visitor {
     throw new HoplineError("TOPOLOGY_MISSING", `${what} ${advice}`);
   }
 
-  async #redrive({ message, delivery, remove }: Find): Promise<boolean> {
+  async #redrive({ message, delivery, remove }: MatchedMessage): Promise<boolean> {
     const { queue, routingKey } = message;
     if (this.#gone.has(queue)) return false;
-    const { exchange, headers, needs } = this.#ladder.descent(0, { kind: "queue", name: queue });
-    if (!(await this.#opensWay(message, needs))) return false;
+    const { exchange, headers, prerequisites } = this.#ladder.routingFor(0, { kind: "queue", name: queue });
+    if (!(await this.#opensWay(message, prerequisites))) return false;
 
     const origin = originHeaders(message);
-    // For a message whose own headers fill the frame. The default exchange needs none, but replaces the routing key.
-    const direct = { exchange: "", routingKey: queue };
-    const isSent =
-      (await fits(this.#send(message, copyOf(delivery, { exchange, routingKey }, { ...origin, ...headers })))) ||
-      (await fits(this.#send(message, copyOf(delivery, direct, origin))));
-    if (!isSent) await this.#send(message, bareCopyOf(delivery, direct));
+    // The default exchange is for a message whose own headers fill the frame: it needs none, but replaces the key.
+    const byLadder: CopyForm = [
+      { exchange, routingKey },
+      { ...origin, ...headers },
+    ];
+    const direct: CopyForm = [{ exchange: "", routingKey: queue }, origin];
+    await sendFitting(delivery, [byLadder, direct], (copy) => this.#send(message, copy));
     remove();
     return true;
   }
 
-  async #opensWay({ queue, reason }: ParkedMessage, { parts }: Needs): Promise<boolean> {
+  async #opensWay({ queue, reason }: ParkedMessage, { groups }: Prerequisites): Promise<boolean> {
     try {
-      for (const part of this.#declares ? parts : []) await this.#session.declarer.ensure(part);
+      for (const group of this.#declares ? groups : []) await this.#session.declarer.ensure(group);
       return true;
     } catch (thrown) {
       if (reason !== "orphaned" || (thrown as HoplineError).code !== "TOPOLOGY_MISSING") throw thrown;

@@ -1,9 +1,10 @@
 import type { Headers } from "../../spec/index.js";
 import { entryOf } from "../../spec/maps.js";
+import { highPriorityPrefix, ladderName } from "../../spec/retry-names.js";
 import type { Declaration } from "../driver/driver.js";
 import { expiresByPriority } from "../driver/version.js";
-import { delayBitHeader, ourHeaders } from "../settle/bookkeeping.js";
-import type { Needs, Part } from "./declarer.js";
+import { delayBitHeader, ourHeaders } from "../message/our-headers.js";
+import type { Declarations, Prerequisites } from "./declarations.js";
 import { keepingArguments } from "./queue-plan.js";
 
 /** Where a message goes once its delay is over. */
@@ -13,10 +14,10 @@ export interface DelayTarget {
 }
 
 /** How to send one message down the ladder. It keeps its routing key. */
-export interface Descent {
+export interface DelayRouting {
   readonly exchange: string;
   readonly headers: Headers;
-  readonly needs: Needs;
+  readonly prerequisites: Prerequisites;
 }
 
 export const maxDelayMs = 30 * 24 * 60 * 60 * 1000;
@@ -45,7 +46,7 @@ export class DelayLadder {
   /** How the names of its levels begin. */
   readonly name: string;
   readonly #prefix: string;
-  readonly #parts = new Map<string, Part>();
+  readonly #groups = new Map<string, Declarations>();
   #highPriority: DelayLadder | undefined;
 
   constructor(prefix: string, name: string = prefix) {
@@ -55,7 +56,7 @@ export class DelayLadder {
 
   /** Levels of their own for messages with a high priority. They end in the same last hop. */
   get highPriority(): DelayLadder {
-    this.#highPriority ??= new DelayLadder(this.#prefix, `${this.#prefix}.high`);
+    this.#highPriority ??= new DelayLadder(this.#prefix, highPriorityPrefix(this.#prefix));
     return this.#highPriority;
   }
 
@@ -72,33 +73,33 @@ export class DelayLadder {
 
   /** Keeps the messages whose queue was gone when their delay ended. */
   get orphans(): string {
-    return `${this.#prefix}.orphans`;
+    return ladderName(this.#prefix, "orphans");
   }
 
   /** Every level. */
-  get whole(): Part[] {
+  get whole(): Declarations[] {
     return [this.#exchangesUpTo(levels.length - 1), ...levels.map((level) => this.#queueOf(level))];
   }
 
-  descent(delayMs: number, target: DelayTarget): Descent {
+  routingFor(delayMs: number, target: DelayTarget): DelayRouting {
     const waits = levelsOf(delayMs);
     const top = waits.at(-1) ?? -1;
     const headers: Headers = { [targetHeader(target)]: target.name };
     for (const level of waits) headers[delayBitHeader(level)] = true;
-    const parts = [this.#exchangesUpTo(top), ...waits.map((level) => this.#queueOf(level)), this.exitTo(target)];
+    const groups = [this.#exchangesUpTo(top), ...waits.map((level) => this.#queueOf(level)), this.exitTo(target)];
     // The broker reports no missing level: the message would come early, or stall. So a declaration is trusted briefly.
     const since = performance.now() - Math.min(delayMs / 2, 1000);
-    return { exchange: this.#nameOf(top), headers, needs: { parts, since } };
+    return { exchange: this.#nameOf(top), headers, prerequisites: { groups, since } };
   }
 
   /** The way from the last hop to the target. */
-  exitTo(target: DelayTarget): Part {
-    return entryOf(this.#parts, `${target.kind} ${target.name}`, (): Part => {
+  exitTo(target: DelayTarget): Declarations {
+    return entryOf(this.#groups, `${target.kind} ${target.name}`, (): Declarations => {
       const match = { [targetHeader(target)]: target.name };
       const exit = this.#binding(-1, target, match);
       if (target.kind === "queue") return [exit];
       // An event without subscribers would count as unroutable, and 32 of those stall a level for every service.
-      const sink = `${this.#prefix}.sink`;
+      const sink = ladderName(this.#prefix, "sink");
       const queue: Declaration = {
         kind: "queue",
         name: sink,
@@ -110,15 +111,15 @@ export class DelayLadder {
 
   /** Below level 0 comes the last hop, as -1, and below that the orphans. */
   #nameOf(level: number): string {
-    if (level >= 0) return `${this.name}.${level}`;
-    return level === -1 ? `${this.#prefix}.out` : this.orphans;
+    if (level >= 0) return ladderName(this.name, level);
+    return level === -1 ? ladderName(this.#prefix, "out") : this.orphans;
   }
 
-  #exchangesUpTo(top: number): Part {
+  #exchangesUpTo(top: number): Declarations {
     return entryOf(
-      this.#parts,
+      this.#groups,
       `up to ${top}`,
-      (): Part => [
+      (): Declarations => [
         { kind: "exchange", name: this.orphans, type: "fanout" },
         { kind: "queue", name: this.orphans, arguments: keepingArguments },
         { kind: "binding", source: this.orphans, to: "queue", destination: this.orphans, key: "" },
@@ -134,8 +135,8 @@ export class DelayLadder {
     );
   }
 
-  #queueOf(level: number): Part {
-    return entryOf(this.#parts, `level ${level}`, (): Part => {
+  #queueOf(level: number): Declarations {
+    return entryOf(this.#groups, `level ${level}`, (): Declarations => {
       const name = this.#nameOf(level);
       const queueArguments = {
         "x-queue-type": "quorum",

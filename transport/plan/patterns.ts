@@ -12,8 +12,8 @@ import {
   topicExchangeName,
 } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
-import { checkBoolean, checkName, invalid, optional } from "../errors/input.js";
-import type { Part } from "./declarer.js";
+import { checkBoolean, checkName, invalid, optional } from "../base/input.js";
+import type { Declarations } from "./declarations.js";
 
 /** Where messages are sent or read, as one of the messaging patterns names it. */
 export interface Place {
@@ -22,7 +22,7 @@ export interface Place {
   /** `""` is the default exchange. */
   readonly exchange: string;
   /** The exchanges that either end declares. */
-  readonly part: Part;
+  readonly declarations: Declarations;
 }
 
 /** A place to publish to. */
@@ -35,18 +35,18 @@ export interface Destination extends Place {
 }
 
 /** An exchange that something is bound to. */
-export interface Feed extends Omit<Place, "part"> {
+export interface BindingSource extends Omit<Place, "declarations"> {
   readonly bindingArguments?: Headers;
   /** Where the keys to bind are not the handlers' own. Throws if they cannot be bound. */
   bindingKeysFor?(keys: readonly string[]): readonly string[];
 }
 
 /** A queue to consume, and the place that fills it. */
-export interface Source extends Place, Feed {
+export interface Source extends Place, BindingSource {
   readonly queue: string;
   readonly defaultArguments: Headers;
   /** The exchanges that fill it. Default: its own. */
-  readonly feeds?: readonly Feed[];
+  readonly boundTo?: readonly BindingSource[];
   /** What its user has said of a queue outside the patterns. All of its handlers have to say the same. */
   readonly external?: {
     readonly declare: boolean;
@@ -100,7 +100,7 @@ export function queueDestination(queue: string): Destination {
     exchangeKind: "",
     queueName,
   } as const;
-  return { endpoint, exchange: "", part: [], kind: "event", queue, mandatory: true };
+  return { endpoint, exchange: "", declarations: [], kind: "event", queue, mandatory: true };
 }
 
 export function streamSource(stream: string | typeof defaultStream, service: string, naming: QueueNaming): Source {
@@ -121,8 +121,8 @@ export function streamSource(stream: string | typeof defaultStream, service: str
 
 export function requestSource(service: string): Source {
   const from = requestDestination(service);
-  const part = [...from.part, ...responseDestination(service).part];
-  return { ...from, part, queue: serviceRequestQueueName(service), defaultArguments: serviceQueueArguments };
+  const declarations = [...from.declarations, ...responseDestination(service).declarations];
+  return { ...from, declarations, queue: serviceRequestQueueName(service), defaultArguments: serviceQueueArguments };
 }
 
 export function responseSource(target: string, service: string): Source {
@@ -144,9 +144,14 @@ export function nameOf({ exchange, queue }: Destination): string {
 }
 
 /** Everything is bound to the default exchange already. */
-export function bindingsOf(feed: Feed, to: "queue" | "exchange", destination: string, keys: readonly string[]): Part {
-  const { exchange: source, bindingArguments } = feed;
-  const bound = source === "" ? [] : (feed.bindingKeysFor?.(keys) ?? keys);
+export function bindingsOf(
+  from: BindingSource,
+  to: "queue" | "exchange",
+  destination: string,
+  keys: readonly string[],
+): Declarations {
+  const { exchange: source, bindingArguments } = from;
+  const bound = source === "" ? [] : (from.bindingKeysFor?.(keys) ?? keys);
   return bound.map((key) => ({ kind: "binding", source, to, destination, key, arguments: bindingArguments }));
 }
 
@@ -160,6 +165,6 @@ function place(pattern: Endpoint["pattern"], exchange: string, kind: Endpoint["e
   return {
     endpoint: { pattern, exchangeName: exchange, exchangeKind: kind },
     exchange,
-    part: [{ kind: "exchange", name: checkDeclarable("The exchange's name", exchange), type: kind }],
+    declarations: [{ kind: "exchange", name: checkDeclarable("The exchange's name", exchange), type: kind }],
   };
 }

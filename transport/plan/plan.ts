@@ -1,9 +1,9 @@
 import type { Endpoint, Topology } from "../../spec/index.js";
-import { describeContract } from "../contract/describe.js";
-import type { Keyed } from "../contract/keys.js";
-import type { Bridge } from "../external/exchange-binding.js";
-import type { Part } from "./declarer.js";
+import type { Keyed } from "../message/keys.js";
+import type { Declarations } from "./declarations.js";
 import type { DelayLadder } from "./delay-ladder.js";
+import { describeContract } from "./describe-contract.js";
+import type { PlannedBinding } from "./exchange-binding.js";
 import type { Destination, Source } from "./patterns.js";
 import type { QueuePlan } from "./queue-plan.js";
 
@@ -12,7 +12,7 @@ export class Plan {
   readonly destinations: Destination[] = [];
   readonly queues = new Map<string, QueuePlan>();
   readonly #serviceName: string;
-  readonly #bridges: Part[] = [];
+  readonly #bindings: Declarations[] = [];
   #endpoints: { readonly describe: () => Endpoint; readonly queue?: QueuePlan }[] = [];
 
   constructor(serviceName: string) {
@@ -29,14 +29,14 @@ export class Plan {
 
   addConsumer(queue: QueuePlan, source: Source, keys: readonly Keyed[], responseKey: string | undefined): void {
     this.queues.set(queue.name, queue);
-    for (const feed of source.feeds ?? [source]) {
-      const endpoint: Endpoint = { direction: "consume", ...feed.endpoint, queueName: queue.name };
+    for (const from of source.boundTo ?? [source]) {
+      const endpoint: Endpoint = { direction: "consume", ...from.endpoint, queueName: queue.name };
       this.#addKeyed(responseKey === undefined ? endpoint : { ...endpoint, responseKey }, keys, queue);
     }
   }
 
-  addBridge({ part, endpoints }: Bridge): void {
-    this.#bridges.push(part);
+  addBinding({ declarations, endpoints }: PlannedBinding): void {
+    this.#bindings.push(declarations);
     for (const endpoint of endpoints) this.#endpoints.push({ describe: () => ({ ...endpoint }) });
   }
 
@@ -46,13 +46,13 @@ export class Plan {
   }
 
   /** All that the service may ever need, apart from its ephemeral queues. */
-  everything(ladder: DelayLadder): Part[] {
+  everything(ladder: DelayLadder): Declarations[] {
     const queues = [...this.queues.values()];
     const streams = this.destinations.filter(({ kind, queue }) => kind === "event" && queue === undefined);
     return [
-      ...this.destinations.map(({ part }) => part),
-      ...queues.flatMap((queue) => (queue.isEphemeral ? [queue.exchanges] : [queue.part, queue.deadPart])),
-      ...this.#bridges,
+      ...this.destinations.map(({ declarations }) => declarations),
+      ...queues.flatMap((queue) => (queue.isEphemeral ? [queue.exchanges] : [queue.declarations, queue.deadQueue])),
+      ...this.#bindings,
       ...ladder.whole,
       ...streams.map(({ exchange }) => ladder.exitTo({ kind: "exchange", name: exchange })),
       ...queues.filter((queue) => !queue.isEphemeral).map(({ name }) => ladder.exitTo({ kind: "queue", name })),

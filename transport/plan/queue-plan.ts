@@ -1,51 +1,44 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Headers } from "../../spec/index.js";
+import { deadQueueName } from "../../spec/retry-names.js";
 import { quote } from "../../spec/text.js";
-import { checkPrefetch } from "../connection/settings.js";
-import type { QueueOptions, SharedQueueOptions } from "../consume/options.js";
+import { HoplineError } from "../base/errors.js";
+import { show } from "../base/thrown.js";
 import { checkTable } from "../driver/table-values.js";
-import { HoplineError } from "../errors/errors.js";
-import { checkBoolean, checkInteger, checkObject, checkShortString, invalid } from "../errors/input.js";
-import { checkOptions } from "../errors/option-names.js";
-import { show } from "../errors/thrown.js";
-import type { MessageKind } from "../pipeline/middleware.js";
-import { ourHeaders } from "../settle/bookkeeping.js";
-import type { Part } from "./declarer.js";
+import type { MessageKind } from "../message/middleware.js";
+import { ourHeaders } from "../message/our-headers.js";
+import type { Declarations } from "./declarations.js";
 import { bindingsOf, checkDeclarable, type Source } from "./patterns.js";
-
-const queueOptions = ["type", "singleActiveConsumer", "expiresMs", "arguments"] as const;
-
-/** What registrations asked for: `prefetch`, and queue arguments by name. `undefined` leaves an argument out. */
-type Choices = Map<string, unknown>;
+import { type Choices, choicesIn, type SharedQueueOptions } from "./queue-options.js";
 
 /** For queues that keep messages for an operator. Each look at a message counts as a delivery, hence the limit. */
 export const keepingArguments = { "x-queue-type": "quorum", "x-delivery-limit": 100_000 };
 
-/** Ten years. RabbitMQ closes the channel over a longer TTL, of a queue or of a message. */
-export const longestExpiryMs = 315_360_000_000;
+/** What the plan needs to know of a handler under one key or pattern. */
+export interface PlannedHandler {
+  readonly routingKey: string;
+  readonly orderBy?: unknown;
+  readonly concurrency?: number;
+}
 
-/** Everything about one queue that its handlers share. */
+/** Everything about one queue that its handlers share. Only an `add…` call changes it. */
 export class QueuePlan {
   readonly name: string;
   readonly source: Source;
-  /** The dead and delay parts that this queue has needed so far. */
-  readonly joined = new Set<Part>();
-  readonly deadPart: Part;
-  /** Whether one of its handlers has an `orderBy`. */
-  keepsOrder = false;
-  /** Whether one of its handlers takes one message at a time. */
-  isSerial = false;
+  readonly deadQueue: Declarations;
+  #keepsOrder = false;
+  #isSerial = false;
   #choices: Choices = new Map();
-  #exchanges: Part = [];
-  #bindings: Part = [];
+  #exchanges: Declarations = [];
+  #bindings: Declarations = [];
   #arguments: Headers;
-  #part: Part | undefined;
+  #declarations: Declarations | undefined;
 
   constructor(source: Source) {
     this.name = checkDeclarable("The queue's name", source.queue);
     if (!source.ephemeralName) checkDeclarable("The name of the queue's dead queue", deadQueueName(source.queue));
     this.source = source;
-    this.deadPart = [{ kind: "queue", name: deadQueueName(this.name), arguments: keepingArguments }];
+    this.deadQueue = [{ kind: "queue", name: deadQueueName(this.name), arguments: keepingArguments }];
     this.#arguments = source.defaultArguments;
   }
 
@@ -53,6 +46,16 @@ export class QueuePlan {
     if (this.source.external?.replies) return "request";
     const { pattern } = this.source.endpoint;
     return pattern === "service-request" ? "request" : pattern === "service-response" ? "result" : "event";
+  }
+
+  /** Whether one of its handlers has an `orderBy`. */
+  get keepsOrder(): boolean {
+    return this.#keepsOrder;
+  }
+
+  /** Whether one of its handlers takes one message at a time. */
+  get isSerial(): boolean {
+    return this.#isSerial;
   }
 
   get isEphemeral(): boolean {
@@ -86,7 +89,7 @@ export class QueuePlan {
    * An exchange with the queue's name, which leads to the queue alone. Permissions go by name, so a user who may declare
    * and bind the queue can write to it this way. Other programs have uses of their own for such an exchange.
    */
-  get ownExchange(): Part | undefined {
+  get ownExchange(): Declarations | undefined {
     const { name } = this;
     if (this.source.external) return undefined;
     const match = { "x-match": "all", [ourHeaders.toQueue]: name };
@@ -105,12 +108,12 @@ export class QueuePlan {
   }
 
   /** The exchanges, the queue and its bindings. It is a new object after each change. */
-  get part(): Part {
-    this.#part ??= [...this.#exchanges, ...(this.isOurs ? this.#queue() : []), ...this.#bindings];
-    return this.#part;
+  get declarations(): Declarations {
+    this.#declarations ??= [...this.#exchanges, ...(this.isOurs ? this.#queue() : []), ...this.#bindings];
+    return this.#declarations;
   }
 
-  get exchanges(): Part {
+  get exchanges(): Declarations {
     return this.#exchanges;
   }
 
@@ -119,9 +122,10 @@ export class QueuePlan {
    *
    * @param isLive The queue may have been declared, so its arguments can no longer change.
    */
-  extend(source: Source, keys: readonly string[], options: SharedQueueOptions, isLive: boolean): void {
+  extend(source: Source, handlers: readonly PlannedHandler[], options: SharedQueueOptions, isLive: boolean): void {
     checkSameQueue(this.source, source);
-    const bindings = (source.feeds ?? [source]).flatMap((feed) => bindingsOf(feed, "queue", this.name, keys));
+    const keys = handlers.map(({ routingKey }) => routingKey);
+    const bindings = (source.boundTo ?? [source]).flatMap((from) => bindingsOf(from, "queue", this.name, keys));
     const choices = new Map(this.#choices);
     for (const [name, value] of choicesIn(options)) {
       const settled = choices.has(name) || (isLive && name !== "prefetch");
@@ -141,20 +145,18 @@ export class QueuePlan {
     this.#arguments = checked;
     this.#choices = choices;
     const isNew = (exchange: unknown): boolean => !this.#exchanges.some((known) => isDeepStrictEqual(known, exchange));
-    this.#exchanges = [...this.#exchanges, ...source.part.filter(isNew)];
+    this.#exchanges = [...this.#exchanges, ...source.declarations.filter(isNew)];
     this.#bindings = [...this.#bindings, ...bindings];
-    this.#part = undefined;
+    this.#declarations = undefined;
+    this.#keepsOrder ||= handlers.some(({ orderBy }) => orderBy);
+    this.#isSerial ||= handlers.some(({ concurrency }) => concurrency === 1);
   }
 
-  #queue(): Part {
+  #queue(): Declarations {
     const { external } = this.source;
     const traits = external && { exclusive: external.exclusive, external: true };
     return [{ kind: "queue", name: this.name, arguments: this.#arguments, ...traits }];
   }
-}
-
-export function deadQueueName(queue: string): string {
-  return `${queue}.dead`;
 }
 
 function checkSameQueue(first: Source, second: Source): void {
@@ -162,35 +164,4 @@ function checkSameQueue(first: Source, second: Source): void {
   const [one, other] = [first, second].map(({ external }) => (external ? show(external) : "a pattern's own queue"));
   const clash = `The handlers of queue ${quote(first.queue)} describe it differently: ${one} and ${other}.`;
   throw new HoplineError("INVALID_OPTION", `${clash} Make them agree, or give one a queue of its own.`);
-}
-
-function choicesIn(options: SharedQueueOptions): Choices {
-  const { prefetch, deadLetterExchange, deadLetterRoutingKey } = options;
-  const queue: QueueOptions = checkOptions("queue", options.queue ?? {}, queueOptions);
-  const { type, singleActiveConsumer, expiresMs } = queue;
-  const choices: Choices = new Map();
-  if (prefetch !== undefined) choices.set("prefetch", checkPrefetch("prefetch", prefetch));
-  if (deadLetterExchange !== undefined) {
-    choices.set("x-dead-letter-exchange", checkShortString("deadLetterExchange", deadLetterExchange));
-  }
-  if (deadLetterRoutingKey !== undefined) {
-    choices.set("x-dead-letter-routing-key", checkShortString("deadLetterRoutingKey", deadLetterRoutingKey));
-  }
-  if (type !== undefined) {
-    if (type !== "quorum" && type !== "classic") throw invalid("queue.type", '"quorum" or "classic"', type);
-    choices.set("x-queue-type", type);
-  }
-  if (singleActiveConsumer !== undefined) {
-    choices.set("x-single-active-consumer", checkBoolean("queue.singleActiveConsumer", singleActiveConsumer));
-  }
-  if (expiresMs !== undefined) {
-    choices.set(
-      "x-expires",
-      expiresMs === false ? undefined : checkInteger("queue.expiresMs", expiresMs, 1, longestExpiryMs),
-    );
-  }
-  for (const [name, value] of Object.entries(checkObject("queue.arguments", queue.arguments ?? {}))) {
-    choices.set(name, value);
-  }
-  return choices;
 }

@@ -1,9 +1,9 @@
 import { quote } from "../../spec/text.js";
+import { HoplineError } from "../base/errors.js";
 import { type BrokerError, type Confirmation, replyCodes } from "../driver/driver.js";
-import { HoplineError } from "../errors/errors.js";
-import type { Posting } from "./parcel.js";
+import type { OutgoingMessage } from "./outgoing-message.js";
 
-type Named = Pick<Posting, "routingKey" | "id">;
+type Named = Pick<OutgoingMessage, "routingKey" | "id">;
 
 /** The error that the broker's answer to a publish amounts to, if any. */
 export function explainConfirmation(

@@ -9,11 +9,13 @@ import {
   normalizeCEHeaders,
 } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
-import type { HeaderPrefix } from "../connection/options.js";
+import { checkInteger, checkObject, checkShortString, checkText, invalid } from "../base/input.js";
 import { checkTable, setEntry } from "../driver/table-values.js";
-import { checkInteger, checkObject, checkShortString, checkText, invalid } from "../errors/input.js";
-import { isBookkeeping } from "../settle/bookkeeping.js";
-import type { Message } from "./message.js";
+import type { Message } from "../message/message.js";
+import { isBookkeeping } from "../message/our-headers.js";
+
+/** The prefixes under which CloudEvents attributes can be written. All are read, and `ce_` too. */
+export type HeaderPrefix = "cloudEvents:" | "cloudEvents_" | "ce-";
 
 const written = ["specversion", "type", "source", "id", "time", "datacontenttype"] as const;
 const reserved: readonly string[] = [...written, "subject", "data"];

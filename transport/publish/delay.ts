@@ -1,7 +1,15 @@
-import type { Runtime } from "../connection/runtime.js";
-import type { HoplineError } from "../errors/errors.js";
-import type { DelayTarget, Descent } from "../plan/delay-ladder.js";
-import type { Lane } from "./lane.js";
+import { quote } from "../../spec/text.js";
+import type { HoplineError } from "../base/errors.js";
+import type { DelayLadder, DelayRouting, DelayTarget } from "../plan/delay-ladder.js";
+import type { PublishChannel } from "./publish-channel.js";
+import type { PublishChannels } from "./publish-channels.js";
+
+export interface DelayNeeds {
+  readonly ladder: DelayLadder;
+  readonly channels: PublishChannels;
+  /** Nothing while there is no connection. */
+  brokerVersion(): string | undefined;
+}
 
 /** A wait on the delay ladder. */
 export interface Delay {
@@ -12,8 +20,8 @@ export interface Delay {
 }
 
 /** One try at sending a delayed message. */
-export interface DelayRoute extends Descent {
-  readonly lane: Lane;
+export interface DelayAttempt extends DelayRouting {
+  readonly channel: PublishChannel;
   /** Whether another try follows if this ladder is missing or forbidden. */
   readonly hasFallback: boolean;
 }
@@ -23,24 +31,21 @@ export interface DelayRoute extends Descent {
  * one for high priorities, and the message then takes the ordinary one.
  */
 export async function sendDelayed<T>(
-  runtime: Runtime,
+  { ladder, channels, brokerVersion }: DelayNeeds,
   { delayMs, target, priority }: Delay,
-  send: (route: DelayRoute) => Promise<T>,
+  send: (route: DelayAttempt) => Promise<T>,
 ): Promise<T> {
-  const { ladder, links } = runtime;
-  const preferred = ladder.forPriority(
-    priority,
-    (links.publisher.session ?? links.consumer.session)?.connection.version,
-  );
-  if (preferred !== ladder) {
-    try {
-      const lane = runtime.laneInto(preferred);
-      return await send({ ...preferred.descent(delayMs, target), lane, hasFallback: true });
-    } catch (error) {
-      if (!isMissingOrForbidden(error)) throw error;
-    }
+  const sendDown = (chosen: DelayLadder): Promise<T> => {
+    const channel = channels.named(`the delay ladder ${quote(chosen.name)}`);
+    return send({ ...chosen.routingFor(delayMs, target), channel, hasFallback: chosen !== ladder });
+  };
+  const preferred = ladder.forPriority(priority, brokerVersion());
+  try {
+    return await sendDown(preferred);
+  } catch (error) {
+    if (preferred === ladder || !isMissingOrForbidden(error)) throw error;
+    return sendDown(ladder);
   }
-  return send({ ...ladder.descent(delayMs, target), lane: runtime.laneInto(ladder), hasFallback: false });
 }
 
 export function isMissingOrForbidden(error: unknown): boolean {

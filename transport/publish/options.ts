@@ -1,7 +1,8 @@
 import type { Headers } from "../../spec/index.js";
-import type { RoutingKey } from "../contract/keys.js";
-import type { Codec } from "../encoding/codec.js";
-import type { Middleware, OneOrMany, PublishMiddleware } from "../pipeline/middleware.js";
+import type { OneOrMany } from "../base/one-or-many.js";
+import type { Codec } from "../message/codec.js";
+import type { RoutingKey } from "../message/keys.js";
+import type { Middleware, PublishMiddleware } from "../message/middleware.js";
 
 /** The options of a `Publisher`. */
 export interface PublisherOptions<Keys extends RoutingKey = RoutingKey> {

@@ -1,15 +1,30 @@
 import { quote } from "../../spec/text.js";
-import type { Settings } from "../connection/settings.js";
-import { HoplineError } from "../errors/errors.js";
-import { Chain, type ChainLink } from "../timing/chain.js";
-import { Changes } from "../timing/changes.js";
-import type { Parcel, Setback } from "./parcel.js";
+import { Chain, type ChainLink } from "../base/chain.js";
+import { Changes } from "../base/changes.js";
+import { HoplineError } from "../base/errors.js";
+import type { OutgoingMessage, PublishFailure } from "./outgoing-message.js";
+
+export interface WindowLimits {
+  readonly maxPendingBytes: number;
+  readonly publishTimeoutMs: number;
+}
+
+/** What the window needs of a publish. */
+export interface WindowEntry {
+  readonly message: OutgoingMessage;
+  errorFor(failure: PublishFailure): HoplineError;
+  /** It must have the window `forget` it. */
+  abandon(failure: PublishFailure): void;
+}
+
+type Timed = { readonly entry: WindowEntry; readonly deadline: number };
+export type TimedEntry = ChainLink<Timed>;
 
 /** Bounds what a connection has waiting or unconfirmed, in bytes and in time. */
 export class PublishWindow {
-  readonly #settings: Settings;
-  /** Every parcel has the same time to live, so the oldest is always the next to expire, and one timer serves all. */
-  readonly #byDeadline = new Chain<Parcel>();
+  readonly #limits: WindowLimits;
+  /** Every publish has the same time to live, so the oldest is always the next to expire, and one timer serves all. */
+  readonly #byDeadline = new Chain<Timed>();
   readonly #changes = new Changes();
   #state: "idle" | "open" | "flushing" | "closed" = "idle";
   #closedBy: HoplineError | undefined;
@@ -17,8 +32,8 @@ export class PublishWindow {
   #expected = 0;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(settings: Settings) {
-    this.#settings = settings;
+  constructor(limits: WindowLimits) {
+    this.#limits = limits;
   }
 
   /** Whether every publish that has begun is settled. */
@@ -46,33 +61,32 @@ export class PublishWindow {
     }
   }
 
-  /** Takes room for a parcel, and starts its time. Throws if there is none. */
-  admit(parcel: Parcel): ChainLink<Parcel> {
-    const { bytes, routingKey } = parcel.posting;
-    const { maxPendingBytes, publishTimeoutMs } = this.#settings;
+  /** Takes room for a publish, and starts its time. Throws if there is none. */
+  admit(entry: WindowEntry): TimedEntry {
+    const { bytes, routingKey } = entry.message;
+    const { maxPendingBytes, publishTimeoutMs } = this.#limits;
     if (this.#state === "idle" || this.#state === "closed") throw this.#refusal(routingKey);
     if (bytes > maxPendingBytes) {
       const size = `${quote(routingKey)} takes ${bytes} bytes, more than all of maxPendingBytes (${maxPendingBytes})`;
       throw new HoplineError("TOO_LARGE", `${size}. Send less, or raise that.`);
     }
     if (this.#bytes + bytes > maxPendingBytes) {
-      throw parcel.errorFor({
+      throw entry.errorFor({
         why: `maxPendingBytes (${maxPendingBytes}) is used up by messages that await the broker`,
       });
     }
     this.#bytes += bytes;
-    parcel.deadline = performance.now() + publishTimeoutMs;
     this.#timer ??= this.#expireIn(publishTimeoutMs);
-    return this.#byDeadline.push(parcel);
+    return this.#byDeadline.push({ entry, deadline: performance.now() + publishTimeoutMs });
   }
 
-  /** Nobody waits for the parcel any longer. */
-  forget(link: ChainLink<Parcel>): void {
+  /** Nobody waits for the publish any longer. */
+  forget(link: TimedEntry): void {
     this.#byDeadline.remove(link);
     if (this.#state === "flushing") this.#changes.notify();
   }
 
-  /** The parcel's bytes have left this process. */
+  /** Its bytes have left this process. */
   release(bytes: number): void {
     this.#bytes -= bytes;
   }
@@ -83,8 +97,8 @@ export class PublishWindow {
     return this.#changes.until(() => this.isEmpty);
   }
 
-  abandonAll(setback: Setback): void {
-    for (let parcel = this.#byDeadline.first; parcel; parcel = this.#byDeadline.first) parcel.abandon(setback);
+  abandonAll(failure: PublishFailure): void {
+    for (let next = this.#byDeadline.first; next; next = this.#byDeadline.first) next.entry.abandon(failure);
   }
 
   /** Settles what is left. An `idle` window can be opened again. */
@@ -109,9 +123,9 @@ export class PublishWindow {
   #expireIn(delayMs: number): NodeJS.Timeout {
     return setTimeout(() => {
       const now = performance.now();
-      const why = `publishTimeoutMs (${this.#settings.publishTimeoutMs}) passed`;
+      const why = `publishTimeoutMs (${this.#limits.publishTimeoutMs}) passed`;
       let oldest = this.#byDeadline.first;
-      for (; oldest && oldest.deadline <= now; oldest = this.#byDeadline.first) oldest.abandon({ why });
+      for (; oldest && oldest.deadline <= now; oldest = this.#byDeadline.first) oldest.entry.abandon({ why });
       this.#timer = oldest && this.#expireIn(Math.ceil(oldest.deadline - now));
     }, delayMs).unref();
   }

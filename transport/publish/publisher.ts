@@ -1,10 +1,10 @@
 import type { Headers } from "../../spec/index.js";
-import type { ReceivedReply, RoutingKey, SendableKey, SentPayload } from "../contract/keys.js";
-import { HoplineError } from "../errors/errors.js";
-import { checkOptions } from "../errors/option-names.js";
-import type { Message, SendResult } from "./message.js";
+import { HoplineError } from "../base/errors.js";
+import { checkOptions } from "../base/option-names.js";
+import type { ReceivedReply, RoutingKey, SendableKey, SentPayload } from "../message/keys.js";
+import type { Message, SendResult } from "../message/message.js";
 import type { PublisherOptions, RequestOptions } from "./options.js";
-import { enrol, senderOf } from "./wiring.js";
+import type { Sender } from "./sender.js";
 
 const optionNames = ["routingKeys", "mandatory", "publisherConfirms", "codec", "use"] as const;
 
@@ -23,13 +23,50 @@ const members = [
   "signal",
 ] as const;
 
+/** @internal What a connection gives a publisher. */
+export interface PublisherBackend {
+  readonly sender: Sender;
+  readonly request?: (key: unknown, payload: unknown, options?: RequestOptions) => Promise<unknown>;
+}
+
+/** A publisher's private side. As fields of its own, these would make the compiler refuse a user's stand-in for it. */
+class SenderSlot {
+  readonly #options: PublisherOptions;
+  #sender: Sender | undefined;
+
+  constructor(options: PublisherOptions) {
+    this.#options = options;
+  }
+
+  get sender(): Sender | undefined {
+    return this.#sender;
+  }
+
+  fill(build: (options: PublisherOptions) => PublisherBackend): PublisherBackend {
+    if (this.#sender) {
+      const message = "This Publisher has been added already. Make one for each add…Publisher call.";
+      throw new HoplineError("INVALID_OPTION", message);
+    }
+    const backend = build(this.#options);
+    this.#sender = backend.sender;
+    return backend;
+  }
+}
+
+const slot = Symbol("slot");
+
 /**
  * Sends to one exchange or queue, in the order of the calls. Get one from a connection's `add…Publisher`, or make one
  * and pass it there. Each call settles within `publishTimeoutMs`, and middleware may take as long again.
  */
 export class Publisher<const Keys extends RoutingKey = RoutingKey> {
+  /** @internal */
+  readonly [slot]: SenderSlot;
+  /** @internal */
+  declare request?: unknown;
+
   constructor(options: PublisherOptions<Keys> = {}) {
-    enrol(this, checkOptions("The publisher's options", options, optionNames));
+    this[slot] = new SenderSlot(checkOptions("The publisher's options", options, optionNames));
   }
 
   /** The short form of {@link send}. */
@@ -59,6 +96,24 @@ export interface RequestPublisher<Keys extends RoutingKey = RoutingKey> extends 
     payload: SentPayload<Key, Keys>,
     options?: RequestOptions,
   ): Promise<ReceivedReply<Key, Keys, Reply>>;
+}
+
+/** @internal Ties a publisher to what `build` makes of its options. If that throws, the publisher stays free. */
+export function connectPublisher<Keys extends RoutingKey>(
+  publisher: Publisher<Keys>,
+  build: (options: PublisherOptions) => PublisherBackend,
+): void {
+  const { request } = publisher[slot].fill(build);
+  if (request) publisher.request = request;
+}
+
+/** A method that was taken off its publisher has none. */
+function senderOf(publisher: { readonly [slot]?: SenderSlot } | undefined): Sender {
+  const sender = publisher?.[slot]?.sender;
+  if (sender) return sender;
+  const message =
+    "This Publisher has no connection. Pass it to one of add…Publisher, and call it as publisher.publish(…).";
+  throw new HoplineError("NOT_SENT", message, { retryable: false });
 }
 
 /** These pass for headers with the compiler too, and the message would leave at once and never expire. */

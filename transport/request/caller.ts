@@ -1,25 +1,30 @@
 import { randomUUID } from "node:crypto";
 import type { Headers } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
-import type { Runtime } from "../connection/runtime.js";
+import { HoplineError } from "../base/errors.js";
+import { andThen } from "../base/eventually.js";
+import { checkSignal, optional } from "../base/input.js";
+import { checkOptions } from "../base/option-names.js";
 import { type BrokerError, type Delivery, directReplyQueue } from "../driver/driver.js";
-import { type ErrorCode, HoplineError } from "../errors/errors.js";
-import { checkSignal, optional } from "../errors/input.js";
-import { checkOptions } from "../errors/option-names.js";
-import type { PublishOutcome } from "../pipeline/middleware.js";
+import type { PublishOutcome } from "../message/middleware.js";
+import { ourHeaders } from "../message/our-headers.js";
+import type { StandardSchema } from "../message/standard-schema.js";
 import type { Destination } from "../plan/patterns.js";
-import { type Calls, Lane } from "../publish/lane.js";
-import type { Message } from "../publish/message.js";
+import type { Dispatcher, ExtraTimeout } from "../publish/dispatcher.js";
 import type { RequestOptions } from "../publish/options.js";
-import type { PublisherOutlet } from "../publish/outlet.js";
-import { type Letter, send } from "../publish/send.js";
-import { ourHeaders } from "../settle/bookkeeping.js";
-import { onAbort } from "../timing/cancellation.js";
-import { deferred } from "../timing/deferred.js";
-import { andThen } from "../timing/eventually.js";
+import type { PreparedMessage, SendPrepared } from "../publish/prepared-message.js";
+import type { MessageRules } from "../publish/preparer.js";
+import type { PublishChannel, ReplyListener } from "../publish/publish-channel.js";
+import type { PublishChannels } from "../publish/publish-channels.js";
+import type { Sender } from "../publish/sender.js";
 import { PendingCall } from "./pending-call.js";
-import { readReply } from "./read-reply.js";
+import { type ReplyNeeds, readReply } from "./read-reply.js";
 import { TimeLimit } from "./time-limit.js";
+
+export interface CallerNeeds extends ReplyNeeds {
+  readonly dispatcher: Dispatcher;
+  readonly channels: PublishChannels;
+}
 
 const optionNames = ["timeoutMs", "signal", "headers"] as const;
 
@@ -27,47 +32,42 @@ const optionNames = ["timeoutMs", "signal", "headers"] as const;
  * Makes one publisher's awaited requests. Replies come by RabbitMQ's direct reply-to, on the channel that sent the
  * request: no queue is declared, none is left behind, and no other replica can get them.
  */
-export class Caller implements Calls {
-  readonly #runtime: Runtime;
+export class Caller implements ReplyListener {
+  readonly #needs: CallerNeeds;
   readonly #target: string;
-  readonly #outlet: PublisherOutlet;
-  readonly #lane: Lane;
+  readonly #sender: Sender;
+  readonly #channel: PublishChannel;
   readonly #pending = new Map<string, PendingCall>();
   #isClosed = false;
 
   /** @param target Who is asked, as it reads in an error. */
-  constructor(runtime: Runtime, target: string, destination: Destination, outlet: PublisherOutlet) {
-    this.#runtime = runtime;
+  constructor(needs: CallerNeeds, target: string, destination: Destination, sender: Sender) {
+    this.#needs = needs;
     this.#target = target;
-    this.#outlet = outlet;
-    this.#lane = runtime.adopt(new Lane(runtime, this.#target, destination.part, this));
-    runtime.activities.push(() => (this.#pending.size > 0 ? [`a request to ${this.#target} awaits its reply`] : []));
+    this.#sender = sender;
+    this.#channel = needs.channels.create(target, destination.declarations, this);
+  }
+
+  /** What is under way, for a test that waits for the broker to be idle. */
+  get activity(): string[] {
+    return this.#pending.size > 0 ? [`a request to ${this.#target} awaits its reply`] : [];
   }
 
   async request(key: unknown, payload: unknown, options: RequestOptions = {}): Promise<unknown> {
     const { timeoutMs = 30_000, signal, headers } = checkOptions("The request's options", options, optionNames);
     const limit = new TimeLimit(timeoutMs);
     optional(checkSignal, "signal", signal);
-    const keyed = this.#outlet.resolve(key);
-    const outlet = this.#outlet.outletFor(keyed);
-    let isPosted = false;
-    const post = (letter: Letter): Promise<PublishOutcome> => {
-      isPosted = true;
-      const { routingKey } = letter.message;
-      return this.#call(letter, limit, (reply, sentHeaders) =>
-        readReply(this.#runtime, reply, {
-          routingKey,
-          contract: keyed.contract,
-          id: letter.id,
-          sentHeaders,
-          outlet,
-          target: this.#target,
-        }),
-      );
-    };
-    const message = { routingKey: keyed.routingKey, payload, headers, signal };
-    const outcome = send(this.#runtime, { ...outlet, kind: "request", post }, message);
-    return (await (isPosted ? outcome : this.#outlastMiddleware(outcome, message, limit, () => isPosted))).reply;
+    const keyed = this.#sender.resolve(key);
+    const { routingKey } = keyed;
+    const rules: MessageRules = { ...this.#sender.rulesFor(keyed), kind: "request" };
+    const send: SendPrepared = (prepared) => this.#call(prepared, limit, rules, keyed.contract?.response);
+    const timeOut: ExtraTimeout = (reject) =>
+      limit.whenPassed(() => {
+        const why = `timeoutMs (${limit.timeoutMs}) passed in middleware. It was never sent.`;
+        reject(new HoplineError("REQUEST_TIMEOUT", `No reply to ${quote(routingKey)} from ${this.#target}: ${why}`));
+      });
+    const message = { routingKey, payload, headers, signal };
+    return (await this.#needs.dispatcher.dispatch(message, rules, send, timeOut)).reply;
   }
 
   /** A reply that is late, or comes twice, finds no call. */
@@ -84,49 +84,31 @@ export class Caller implements Calls {
     for (const call of this.#pending.values()) call.close();
   }
 
-  /** Until a request is posted, no pending call watches its timeout and signal. Posted later, it is not sent. */
-  async #outlastMiddleware(
-    outcome: Promise<PublishOutcome>,
-    { routingKey, signal }: Message,
-    limit: TimeLimit,
-    isPosted: () => boolean,
-  ): Promise<PublishOutcome> {
-    const givenUp = deferred<never>();
-    const giveUp = (code: ErrorCode, why: string, cause?: unknown): void => {
-      const message = `No reply to ${quote(routingKey)} from ${this.#target}: ${why} in middleware. It was never sent.`;
-      if (!isPosted()) givenUp.reject(new HoplineError(code, message, { cause }));
-    };
-    const timer = limit.whenPassed(() => giveUp("REQUEST_TIMEOUT", `timeoutMs (${limit.timeoutMs}) passed`));
-    const unlisten = signal && onAbort(signal, (cause) => giveUp("NOT_SENT", "its signal was aborted", cause));
-    try {
-      return await Promise.race([outcome, givenUp.promise]);
-    } finally {
-      clearTimeout(timer);
-      unlisten?.();
-    }
-  }
-
   async #call(
-    letter: Letter,
+    prepared: PreparedMessage,
     limit: TimeLimit,
-    read: (reply: Delivery, sentHeaders: Headers) => unknown,
+    rules: MessageRules,
+    schema: StandardSchema | undefined,
   ): Promise<PublishOutcome> {
-    const { message, id, bytes, sealed } = letter;
+    const { message, id, bytes } = prepared;
+    const { routingKey, signal } = message;
+    const target = this.#target;
     // Not the event's id, which a caller may choose, and so use twice.
     const correlationId = randomUUID();
-    letter.operation?.correlate(correlationId);
+    prepared.operation?.correlate(correlationId);
     const extra = { correlationId, replyTo: directReplyQueue, expiration: String(limit.timeoutMs) };
     let sentHeaders: Headers = {};
-    const publication = andThen(sealed, (encoded) => {
+    const publication = andThen(prepared.encoded, (encoded) => {
       sentHeaders = encoded.headers;
       sentHeaders[ourHeaders.deadline] = limit.endsAt;
-      return this.#outlet.address(encoded, message, extra);
+      return this.#sender.address(encoded, message, extra);
     });
-    const call = new PendingCall(letter, this.#target, (reply) => read(reply, sentHeaders));
+    const call = new PendingCall(prepared, target, limit, (reply) =>
+      readReply(this.#needs, reply, { routingKey, id, sentHeaders, rules, schema, target }),
+    );
     this.#pending.set(correlationId, call);
     try {
-      const posting = { routingKey: message.routingKey, id, bytes, publication, signal: message.signal };
-      const reply = call.make(this.#lane, posting, limit);
+      const reply = call.make(this.#channel, { routingKey, id, bytes, publication, signal });
       // It was in its middleware when the connection closed.
       if (this.#isClosed) call.close();
       return { id, reply: await reply };

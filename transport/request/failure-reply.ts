@@ -1,19 +1,27 @@
 import { textOf } from "../../spec/cloudevents/values.js";
-import type { Runtime } from "../connection/runtime.js";
-import type { Job } from "../consume/job.js";
+import type { RemoteFailure } from "../base/errors.js";
+import type { Logger } from "../base/logger.js";
+import { codeOf, toError, truncate } from "../base/thrown.js";
 import type { Reading } from "../consume/reader.js";
-import { jsonType } from "../encoding/media-type.js";
-import { isPlainEncoding } from "../encoding/open.js";
-import type { RemoteFailure } from "../errors/errors.js";
-import { codeOf, toError, truncate } from "../errors/thrown.js";
-import type { EncodedMessage } from "../pipeline/middleware.js";
-import { seal } from "../publish/send.js";
-import { ourHeaders } from "../settle/bookkeeping.js";
+import type { UnackedDelivery } from "../consume/unacked-delivery.js";
+import { jsonType } from "../message/media-type.js";
+import type { EncodedMessage } from "../message/middleware.js";
+import { isPlainEncoding } from "../message/open.js";
+import { ourHeaders } from "../message/our-headers.js";
+import type { Pipeline } from "../message/pipeline.js";
+import type { Preparer } from "../publish/preparer.js";
+
+export interface FailureReplyNeeds {
+  readonly preparer: Preparer;
+  /** The connection's, for a request that has no handler. */
+  readonly pipeline: Pipeline;
+  readonly logger: Logger;
+}
 
 /** What a caller gets in place of a result. It passes the byte stages as a result would. No stack is in it. */
 export async function failureReply(
-  runtime: Runtime,
-  { delivery, origin }: Job,
+  { preparer, pipeline, logger }: FailureReplyNeeds,
+  { delivery, origin }: UnackedDelivery,
   { route, event }: Reading,
   error: Error,
 ): Promise<EncodedMessage> {
@@ -21,15 +29,15 @@ export async function failureReply(
   const { contentEncoding, headers } = delivery.properties;
   const reply = encode(routingKey, error);
   // A caller that sent a plain body may be unable to read any other, and most needs to learn why it was refused.
-  const stages = (route ?? runtime).pipeline.steps.stages.filter(
+  const stages = (route?.pipeline ?? pipeline).steps.stages.filter(
     ({ phase }) => phase === "sign" || !isPlainEncoding(contentEncoding),
   );
   if (stages.length === 0) return reply;
   reply.headers.service = textOf(headers.service) || event.source;
   try {
-    return await seal(runtime, stages, reply, { kind: "result", exchange: "", requestId: event.id });
+    return await preparer.runStages(stages, reply, { kind: "result", exchange: "", requestId: event.id });
   } catch (thrown) {
-    runtime.settings.logger.error(`hopline: a byte stage refused an error reply. ${toError(thrown).message}`);
+    logger.error(`hopline: a byte stage refused an error reply. ${toError(thrown).message}`);
     return encode(routingKey, new Error("The request failed, and so did the byte stages on the reply that said why."));
   }
 }

@@ -1,55 +1,63 @@
 import { type Headers, metadataFromHeaders } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
-import type { Runtime } from "../connection/runtime.js";
-import type { Keyed } from "../contract/keys.js";
+import { HoplineError, PermanentError, type RemoteFailure } from "../base/errors.js";
+import { toError } from "../base/thrown.js";
 import { type Delivery, directReplyQueue } from "../driver/driver.js";
-import { incomingMessage } from "../encoding/incoming.js";
-import { checkPlainEncoding, isPlainEncoding } from "../encoding/open.js";
-import { type Reception, receive } from "../encoding/receive.js";
-import { HoplineError, PermanentError, type RemoteFailure } from "../errors/errors.js";
-import { toError } from "../errors/thrown.js";
-import type { EncodedMessage } from "../pipeline/middleware.js";
-import { unpack } from "../pipeline/pipeline.js";
-import type { Outlet } from "../publish/send.js";
-import { ourHeaders } from "../settle/bookkeeping.js";
+import type { Link } from "../link/link.js";
+import type { Codec } from "../message/codec.js";
+import { incomingMessage } from "../message/incoming.js";
+import type { EncodedMessage } from "../message/middleware.js";
+import { checkPlainEncoding, isPlainEncoding } from "../message/open.js";
+import { ourHeaders } from "../message/our-headers.js";
+import { type StageSettings, stageContextOf, unpack } from "../message/pipeline.js";
+import { type Reception, receive } from "../message/receive.js";
+import type { StandardSchema } from "../message/standard-schema.js";
+import type { MessageRules } from "../publish/preparer.js";
+import type { Telemetry } from "../telemetry/telemetry.js";
 import { remoteFailureIn } from "./failure-reply.js";
 
+export interface ReplyNeeds extends StageSettings {
+  readonly codecs: readonly Codec[];
+  readonly telemetry: Telemetry;
+  /** The publishers' link, on which replies come. */
+  readonly link: Pick<Link, "address">;
+}
+
 /** The request that a reply answers. */
-export interface Asked extends Keyed {
+export interface SentRequest {
+  readonly routingKey: string;
   readonly id: string;
   readonly sentHeaders: Headers;
-  readonly outlet: Outlet;
+  readonly rules: MessageRules;
+  /** The reply's. */
+  readonly schema: StandardSchema | undefined;
   /** Who was asked, as it reads in an error. */
   readonly target: string;
 }
 
 /** The payload of a reply, or the error that it stands for. It gets a short span, which closes the call's trace. */
-export async function readReply(runtime: Runtime, reply: Delivery, request: Asked): Promise<unknown> {
-  const { settings, telemetry, links } = runtime;
-  const { routingKey, contract, sentHeaders, outlet, target } = request;
-  const { correlationId } = reply.properties;
-  const message = incomingMessage(reply, routingKey, settings.maxMessageBytes);
+export async function readReply(needs: ReplyNeeds, reply: Delivery, request: SentRequest): Promise<unknown> {
+  const { codecs, telemetry, link, maxMessageBytes } = needs;
+  const { routingKey, sentHeaders, rules, schema, target } = request;
+  const message = incomingMessage(reply, routingKey, maxMessageBytes);
   const { headers } = message;
   const reception = {
-    stages: outlet.pipeline.steps.stages,
-    stageContext: runtime.stageContext({ kind: "result", exchange: outlet.exchange, requestId: request.id }),
-    codecs: outlet.codec ? [outlet.codec, ...settings.codecs] : settings.codecs,
-    schema: contract?.response,
+    stages: rules.pipeline.steps.stages,
+    stageContext: stageContextOf(needs, { kind: "result", exchange: rules.exchange, requestId: request.id }),
+    codecs: rules.codec ? [rules.codec, ...codecs] : codecs,
+    schema,
     isResult: true,
   };
-  const passage = {
-    exchange: "",
-    routingKey: directReplyQueue,
-    template: "",
-    deliveryTag: reply.tag,
-    conversationId: correlationId,
-  };
-  // A reply that carries no trace context goes on from its request's.
   const operation = telemetry.enabled
     ? telemetry.process({
-        ...passage,
-        address: links.publisher.address,
+        address: link.address,
+        exchange: "",
+        routingKey: directReplyQueue,
+        template: "",
+        deliveryTag: reply.tag,
+        conversationId: reply.properties.correlationId,
         event: metadataFromHeaders(headers),
+        // A reply that carries no trace context goes on from its request's.
         headers: { ...sentHeaders, ...headers },
       })
     : undefined;

@@ -1,5 +1,5 @@
-import { checkDuration } from "../errors/input.js";
-import { longestTimerMs } from "../timing/clock.js";
+import { longestTimerMs } from "../base/clock.js";
+import { checkDuration } from "../base/input.js";
 
 /** How long one call may take. It is on the wall clock, which the responder can read too. */
 export class TimeLimit {

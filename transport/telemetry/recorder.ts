@@ -1,6 +1,5 @@
 import { type MetricsRecorder, mapRoutingKey, type RoutingKeyMapper } from "../../spec/index.js";
-import type { Logger } from "../connection/options.js";
-import { shield } from "./shield.js";
+import { type Logger, shield } from "../base/logger.js";
 
 /** Feeds a user's `MetricsRecorder`, with mapped keys, and keeps its failures away from the message. */
 export class Recorder {
@@ -15,4 +14,22 @@ export class Recorder {
     };
     this.record = shield("metrics", record, logger);
   }
+}
+
+/** A mapper that always gives a label. Where the user's fails, the message is still counted, as `unknown`. */
+export function shieldMapper(mapper: RoutingKeyMapper, logger: Logger): RoutingKeyMapper {
+  let label: unknown;
+  const map = shield(
+    "routingKeyMapper",
+    (routingKey: string) => {
+      label = mapper(routingKey);
+      return label;
+    },
+    logger,
+  );
+  return (routingKey) => {
+    label = undefined;
+    map(routingKey);
+    return (typeof label === "string" && label) || "unknown";
+  };
 }

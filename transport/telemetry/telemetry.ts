@@ -9,14 +9,15 @@ import {
   type Span,
   SpanKind,
   SpanStatusCode,
+  type TextMapPropagator,
   trace,
 } from "@opentelemetry/api";
 import type { Headers, Metadata } from "../../spec/index.js";
-import type { Settings } from "../connection/settings.js";
+import { HoplineError } from "../base/errors.js";
+import type { Logger } from "../base/logger.js";
+import { toError, truncate } from "../base/thrown.js";
 import type { BrokerAddress } from "../driver/broker-url.js";
 import { directReplyQueue, type Peer } from "../driver/driver.js";
-import { HoplineError } from "../errors/errors.js";
-import { toError, truncate } from "../errors/thrown.js";
 import { createInstruments, type Instruments } from "./instruments.js";
 import { extractToContext, injectToHeaders } from "./propagation.js";
 
@@ -28,7 +29,7 @@ export interface Server {
 }
 
 /** Where a message is going or came from. */
-export interface Passage extends Server {
+export interface TracedMessage extends Server {
   /** Another attempt on a delivery that has been counted. */
   readonly isRepeat?: boolean;
   readonly exchange: string;
@@ -56,6 +57,14 @@ export interface Operation {
   end(error?: Error): void;
 }
 
+export interface TelemetrySettings {
+  readonly serviceName: string;
+  readonly propagator: TextMapPropagator | undefined;
+  /** A routing key as it appears in metrics and span names. */
+  readonly labelOf: ((routingKey: string) => string) | undefined;
+  readonly logger: Logger;
+}
+
 type Registered = Partial<Record<"trace" | "metrics" | "propagation", object>>;
 // Version 1 of the API keeps here what an SDK registers. Looking costs nothing, while even a no-op span does.
 const registry = Symbol.for("opentelemetry.js.api.1");
@@ -63,11 +72,11 @@ const globals = globalThis as { [registry]?: Registered };
 
 /** Spans and metrics by OpenTelemetry's messaging conventions. */
 export class Telemetry {
-  readonly #settings: Settings;
+  readonly #settings: TelemetrySettings;
   readonly #clientId: string;
   #meters: { readonly provider: object; readonly instruments: Instruments } | undefined;
 
-  constructor(settings: Settings) {
+  constructor(settings: TelemetrySettings) {
     this.#settings = settings;
     this.#clientId = `${settings.serviceName}@${randomBytes(6).toString("hex")}`;
   }
@@ -83,21 +92,21 @@ export class Telemetry {
    *
    * @param cause The headers of the message whose trace it continues. Default: it continues the active span's.
    */
-  publish(passage: Passage, cause?: Headers): Operation | undefined {
-    const carriesOwnContext = passage.headers.traceparent !== undefined;
+  publish(message: TracedMessage, cause?: Headers): Operation | undefined {
+    const carriesOwnContext = message.headers.traceparent !== undefined;
     const kind = carriesOwnContext ? SpanKind.CLIENT : SpanKind.PRODUCER;
     return this.#guarded(() =>
-      this.#begin("publish", kind, passage, cause ? this.#extract(cause) : context.active(), (active) => {
+      this.#begin("publish", kind, message, cause ? this.#extract(cause) : context.active(), (active) => {
         if (carriesOwnContext) return;
         const carried = injectToHeaders(active, {} as Headers, this.#settings.propagator);
-        for (const name of Object.keys(carried)) passage.headers[name] ??= carried[name];
+        for (const name of Object.keys(carried)) message.headers[name] ??= carried[name];
       }),
     );
   }
 
   /** Starts a consumer span, as a child of the producer's and linked to it. */
-  process(passage: Passage): Operation | undefined {
-    return this.#guarded(() => this.#begin("process", SpanKind.CONSUMER, passage, this.#extract(passage.headers)));
+  process(message: TracedMessage): Operation | undefined {
+    return this.#guarded(() => this.#begin("process", SpanKind.CONSUMER, message, this.#extract(message.headers)));
   }
 
   #extract(headers: Headers): Context {
@@ -105,7 +114,7 @@ export class Telemetry {
   }
 
   /** The destination without what differs for each process or message, if it has any such part. */
-  #templateOf({ template, exchange, routingKey, queue, ephemeralName }: Passage): string | undefined {
+  #templateOf({ template, exchange, routingKey, queue, ephemeralName }: TracedMessage): string | undefined {
     if (template !== undefined) return template;
     const label = this.#settings.labelOf?.(routingKey) ?? routingKey;
     if (label === routingKey && ephemeralName === undefined) return undefined;
@@ -115,29 +124,29 @@ export class Telemetry {
   #begin(
     name: "publish" | "process",
     kind: SpanKind,
-    passage: Passage,
+    message: TracedMessage,
     parent: Context,
     started?: (active: Context) => void,
   ): Operation {
     const sending = name === "publish";
-    const template = this.#templateOf(passage);
-    const destination = template ?? destinationOf(passage);
+    const template = this.#templateOf(message);
+    const destination = template ?? destinationOf(message);
     const measured: Attributes = {
       "messaging.system": "rabbitmq",
       "messaging.operation.name": name,
       "messaging.operation.type": sending ? "send" : "process",
-      ...serverAttributes(passage),
+      ...serverAttributes(message),
     };
     if (template === undefined) measured["messaging.destination.name"] = destination;
     else if (template) measured["messaging.destination.template"] = template;
 
-    const origin = kind === SpanKind.CLIENT ? this.#extract(passage.headers) : parent;
+    const origin = kind === SpanKind.CLIENT ? this.#extract(message.headers) : parent;
     const creator = kind === SpanKind.PRODUCER ? undefined : trace.getSpanContext(origin);
     const span = trace.getTracer("hopline").startSpan(
       destination ? `${name} ${destination}` : name,
       {
         kind,
-        attributes: Object.assign(spanAttributes(passage, this.#clientId), measured),
+        attributes: Object.assign(spanAttributes(message, this.#clientId), measured),
         links: creator && [{ context: creator }],
       },
       parent,
@@ -148,7 +157,7 @@ export class Telemetry {
     const instruments = this.#instruments();
     const startedAt = performance.now();
     const duration: Histogram | undefined = sending ? instruments?.operationDuration : instruments?.processDuration;
-    let counter = sending || passage.isRepeat ? undefined : instruments?.consumed;
+    let counter = sending || message.isRepeat ? undefined : instruments?.consumed;
     return {
       within: (work) => context.with(active, work),
       correlate: (id) => this.#guarded(() => span.setAttribute("messaging.message.conversation_id", id)),
@@ -190,7 +199,11 @@ export class Telemetry {
 }
 
 /** `exchange:key:queue`, without the empty parts, and without a queue that repeats the key. */
-function destinationOf({ exchange, routingKey, queue }: Pick<Passage, "exchange" | "routingKey" | "queue">): string {
+function destinationOf({
+  exchange,
+  routingKey,
+  queue,
+}: Pick<TracedMessage, "exchange" | "routingKey" | "queue">): string {
   return [exchange, routingKey, queue === routingKey ? "" : queue].filter(Boolean).join(":") || "amq.default";
 }
 
@@ -202,20 +215,20 @@ function peerAttributes({ peer }: Server): Attributes {
   return { "network.peer.address": peer?.address, "network.peer.port": peer?.port };
 }
 
-function spanAttributes(passage: Passage, clientId: string): Attributes {
-  const { event, exchange, routingKey, queue, ephemeralName } = passage;
+function spanAttributes(message: TracedMessage, clientId: string): Attributes {
+  const { event, exchange, routingKey, queue, ephemeralName } = message;
   const isDirectReply = exchange === "" && routingKey.startsWith(directReplyQueue);
   const hasRandomName = ephemeralName !== undefined && queue?.startsWith(ephemeralName);
   return {
-    "messaging.destination.name": destinationOf(passage),
+    "messaging.destination.name": destinationOf(message),
     "messaging.destination.temporary": isDirectReply || ephemeralName !== undefined || undefined,
     "messaging.destination.anonymous": isDirectReply || hasRandomName || undefined,
     "messaging.rabbitmq.destination.routing_key": routingKey || undefined,
-    "messaging.rabbitmq.message.delivery_tag": passage.deliveryTag,
+    "messaging.rabbitmq.message.delivery_tag": message.deliveryTag,
     "messaging.message.id": event.id || undefined,
-    "messaging.message.conversation_id": passage.conversationId || event.correlationId || undefined,
+    "messaging.message.conversation_id": message.conversationId || event.correlationId || undefined,
     "messaging.client.id": clientId,
-    ...peerAttributes(passage),
+    ...peerAttributes(message),
     "cloudevents.event_id": event.id || undefined,
     "cloudevents.event_source": event.source || undefined,
     "cloudevents.event_spec_version": event.specVersion || undefined,

@@ -103,10 +103,12 @@ describe("gomessaging's options", () => {
       source: "CONSUMER",
     });
     expect(onNotification.mock.calls.flat()).toMatchObject([about("Good.1")]);
-    expect(onError.mock.calls.flat()).toMatchObject([
+    // Messages that arrive together are handled side by side, and may fail in any order.
+    const byKey = (a, b) => a.deliveryInfo.key.localeCompare(b.deliveryInfo.key);
+    expect(onError.mock.calls.flat().sort(byKey)).toMatchObject([
       { ...about("Bad.2"), error: { message: "out of stock" } },
-      { ...about("Stale.3"), error: { code: "NO_HANDLER" } },
       { ...about("Good.5"), error: { message: expect.stringContaining(hopline.ErrParseJSON) } },
+      { ...about("Stale.3"), error: { code: "NO_HANDLER" } },
     ]);
   });
 

@@ -1,8 +1,8 @@
 /// <reference lib="es2024.sharedmemory" />
-import { loadMemoryDriver } from "../driver/dial.js";
+import { HoplineError } from "../base/errors.js";
 import type { Broker } from "../driver/memory/broker.js";
 import { holdProcess, inTurn } from "../driver/memory/turns.js";
-import { HoplineError } from "../errors/errors.js";
+import { loadMemoryDriver } from "../link/load-driver.js";
 
 /**
  * Resolves when nothing is on its way between the broker and its clients, and no client has work under way. Each look

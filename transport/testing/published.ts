@@ -3,9 +3,9 @@ import { exchangeSuffixes } from "../../spec/naming.js";
 import type { Delivery } from "../driver/driver.js";
 import type { Recorded } from "../driver/memory/broker.js";
 import { contentOf, type Message } from "../driver/memory/message.js";
+import { originOf } from "../message/our-headers.js";
 import { describeParked } from "../parked/describe.js";
 import { delayIn } from "../plan/delay-ladder.js";
-import { originOf } from "../settle/bookkeeping.js";
 
 /** A message that a service has sent, with its CloudEvents attributes. */
 export interface PublishedMessage<T = unknown> extends Metadata {

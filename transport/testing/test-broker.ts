@@ -1,15 +1,15 @@
 import { randomUUID } from "node:crypto";
 import { matchRoutingKey } from "../../spec/index.js";
+import { deadQueueName, ownerOfDeadQueue } from "../../spec/retry-names.js";
 import { quote } from "../../spec/text.js";
-import { type RoutingKey, resolveKey, type SentPayload, type SentResult } from "../contract/keys.js";
+import { HoplineError } from "../base/errors.js";
+import { checkBoolean, checkDuration, checkName, checkObject, optional } from "../base/input.js";
+import { checkOptions } from "../base/option-names.js";
 import { parseBrokerUrl } from "../driver/broker-url.js";
 import { type Broker, brokerAt } from "../driver/memory/broker.js";
-import { HoplineError } from "../errors/errors.js";
-import { checkBoolean, checkDuration, checkName, checkObject, optional } from "../errors/input.js";
-import { checkOptions } from "../errors/option-names.js";
+import { type RoutingKey, resolveKey, type SentPayload, type SentResult } from "../message/keys.js";
 import { describeParked } from "../parked/describe.js";
 import type { ParkedMessage } from "../parked/options.js";
-import { deadQueueName } from "../plan/queue-plan.js";
 import { untilIdle } from "./idle.js";
 import { deliveryOf, describePublished, type PublishedMessage, roleOf } from "./published.js";
 
@@ -101,10 +101,9 @@ export class TestBroker {
   /** What lies in the dead queue of one queue, such as `consumer.queue`, or else in every dead queue. */
   parked(queue?: string): ParkedMessage[] {
     const { queues } = this.#broker.vhost;
-    const suffix = deadQueueName("");
     const owners =
       queue === undefined
-        ? [...queues.keys()].filter((name) => name.endsWith(suffix)).map((name) => name.slice(0, -suffix.length))
+        ? [...queues.keys()].flatMap((name) => ownerOfDeadQueue(name) ?? [])
         : [this.#known(checkName("The queue", queue))];
     return owners.flatMap((owner) =>
       (queues.get(deadQueueName(owner))?.peek() ?? []).map((message) => describeParked(deliveryOf(message), owner)),

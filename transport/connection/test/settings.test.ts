@@ -6,22 +6,22 @@ import { read } from "../../../test/manual.js";
 import { resolveSettings } from "../settings.js";
 
 const required = { url: "amqp://127.0.0.1", serviceName: "billing" };
-const addressOf = (url) => resolveSettings({ ...required, url }).addresses[0];
+const addressOf = (url) => resolveSettings({ ...required, url }).broker.addresses[0];
 
 function rowsUnder(heading: string) {
   const [section] = read("docs/connection.md").split(`\n## ${heading}\n`)[1].split("\n#");
   return [...section.matchAll(/^\| `(\w+)` \| (?:`(.+?)`)?/gm)].map(([, name, value]) => ({ name, value }));
 }
 
-function membersOf(path: string, ...interfaces: string[]) {
-  const bodies = interfaces.map((name) => read(path).split(`export interface ${name} `)[1].split("\n}")[0]);
-  return [...bodies.join().matchAll(/^ {2}(\w+)\??:/gm)].map(([, name]) => name);
+function membersOf(...interfaces: string[]) {
+  const bodies = interfaces.map((name) => read("api/hopline.md").split(`export interface ${name} `)[1].split("\n}")[0]);
+  return [...bodies.join().matchAll(/^ {4}(\w+)\??:/gm)].map(([, name]) => name);
 }
 
 describe("the manual", () => {
   it("lists every option and every event", () => {
-    const options = membersOf("transport/connection/options.ts", "BrokerOptions", "ConnectionOptions");
-    const events = membersOf("transport/connection/events.ts", "ConsumerEvents", "ConnectionEvents");
+    const options = membersOf("BrokerOptions", "ConnectionOptions");
+    const events = membersOf("ConsumerEvents", "ConnectionEvents");
     const namesUnder = (heading) => new Set(rowsUnder(heading).map(({ name }) => name));
     expect(namesUnder("Options")).toEqual(new Set([...options, "routingKeyMapper"]));
     expect(namesUnder("Events")).toEqual(new Set(events));
@@ -30,9 +30,10 @@ describe("the manual", () => {
   it("gives the true defaults", () => {
     const stated = rowsUnder("Options").filter(({ name, value }) => value && name !== "logger");
     const options = Object.fromEntries(stated.map(({ name, value }) => [name, runInNewContext(value)]));
-    const { logger: _, ...defaults } = resolveSettings(required);
+    const flat = ({ broker, ...others }) => ({ ...broker, ...others });
+    const { logger: _, ...defaults } = flat(resolveSettings(required));
     expect(stated.length).toBeGreaterThan(10);
-    expect(resolveSettings({ ...required, ...options })).toMatchObject(defaults);
+    expect(flat(resolveSettings({ ...required, ...options }))).toMatchObject(defaults);
     expect(defaults.reconnect).toEqual({ initialMs: 100, maxMs: 30_000, maxAttempts: Number.POSITIVE_INFINITY });
   });
 });

@@ -12,7 +12,7 @@ async function busyConsumer() {
   const batcher = new AckBatcher((...ack) => acks.push(ack));
   batcher.fullBatch = 3;
   const handle = async (tag) => {
-    batcher.finish(batcher.track(tag));
+    batcher.finish(batcher.track({ tag }));
     await turn();
   };
   await handle(1);
@@ -37,7 +37,7 @@ describe("a busy consumer's acks", () => {
 
   it("do not wait beside a running handler", async () => {
     const { acks, batcher, handle } = await busyConsumer();
-    batcher.track(2);
+    batcher.track({ tag: 2 });
     await handle(3);
     expect(acks).toEqual([[3, false]]);
   });
@@ -54,7 +54,7 @@ describe("the ack batcher", () => {
   it("needs one ack for all that finished below a slow message", async () => {
     const acks = [];
     const batcher = new AckBatcher((...ack) => acks.push(ack));
-    const tracked = [1, 2, 3, 4, 5].map((tag) => batcher.track(tag));
+    const tracked = [1, 2, 3, 4, 5].map((tag) => batcher.track({ tag }));
     for (const index of [2, 0, 4, 1]) batcher.finish(tracked[index]);
     await turn();
     expect(acks).toEqual([
@@ -72,14 +72,14 @@ describe("the ack batcher", () => {
       const batcher = new AckBatcher((tag, multiple) => {
         if (!unacknowledged.delete(tag)) faults.push(`unknown tag ${tag}`);
         if (multiple) for (const other of unacknowledged) if (other < tag) unacknowledged.delete(other);
-        if (running.some(({ value }) => !unacknowledged.has(value))) faults.push(`${tag} covers a running message`);
+        if (running.some(({ value }) => !unacknowledged.has(value.tag))) faults.push(`${tag} covers a running message`);
       });
       batcher.fullBatch = fullBatch;
       let tag = 0;
       for (const [name, pick] of [...steps, ["tick"]]) {
         if (name === "arrive") {
           unacknowledged.add(++tag);
-          running.push(batcher.track(tag));
+          running.push(batcher.track({ tag }));
         } else if (name === "finish") {
           for (const tracked of running.splice(pick % (running.length || 1), 1)) batcher.finish(tracked);
         } else if (name === "flush") batcher.flush();
@@ -90,7 +90,7 @@ describe("the ack batcher", () => {
           expect(unacknowledged.size - running.length).toBeLessThanOrEqual(mayWait);
         }
       }
-      expect([faults, batcher.unfinished]).toEqual([[], running.length]);
+      expect([faults, batcher.unfinished.size]).toEqual([[], running.length]);
     });
     await fc.assert(property, { seed: 20, numRuns: 300 });
   });

@@ -1,6 +1,6 @@
 import type { Channel as AmqpChannel, ConfirmChannel, Message } from "amqplib";
-import { shortStringBytes } from "../../errors/input.js";
-import { Deadline } from "../../timing/deadline.js";
+import { Deadline } from "../../base/deadline.js";
+import { shortStringBytes } from "../../base/input.js";
 import {
   BrokerError,
   type Channel,
@@ -14,9 +14,26 @@ import {
 import { checkReplyNames } from "../reply-names.js";
 import { requeuesForFree } from "../version.js";
 import { channelFailure } from "./failures.js";
-import type { Internals } from "./internals.js";
-import { plainTable, publishPlainly } from "./plain.js";
+import { plainTable } from "./plain.js";
 import { ReturnMatcher } from "./return-matcher.js";
+
+/** How messages get past amqplib's encoder and decoder unchanged: the fast path, or the fallback. */
+export interface Path {
+  /** Does nothing on a channel that is closing. */
+  publish(channel: ConfirmChannel, publication: Publication, confirmed: (refusal: unknown) => void): void;
+  ack(channel: AmqpChannel, tag: number, multiple: boolean): void;
+  /**
+   * Receives the channel's deliveries, whatever their consumer tag: through `receive` where they are decoded here, and
+   * through `deliver` where amqplib has decoded them. That also gets `null` for a cancel.
+   */
+  takeDeliveries?(
+    channel: AmqpChannel,
+    deliver: (message: Message | null) => void,
+    receive: (delivery: Delivery) => void,
+  ): void;
+  /** Call it once for each message that amqplib has decoded, before its headers are read. */
+  rawPropertiesOf(properties: Message["properties"]): Uint8Array | undefined;
+}
 
 interface Subscription {
   readonly queue: string;
@@ -30,7 +47,7 @@ const inquiryMs = 1000;
 export class AmqplibChannel implements Channel {
   readonly acksAreCostly = true;
   readonly #channel: AmqpChannel;
-  readonly #internals: Internals | undefined;
+  readonly #path: Path;
   readonly #version: string | undefined;
   readonly #onLost: (error: BrokerError) => void;
   readonly #connectionError: () => BrokerError | undefined;
@@ -41,13 +58,13 @@ export class AmqplibChannel implements Channel {
 
   constructor(
     channel: AmqpChannel,
-    internals: Internals | undefined,
+    path: Path,
     version: string | undefined,
     onLost: (error: BrokerError) => void,
     connectionError: () => BrokerError | undefined,
   ) {
     this.#channel = channel;
-    this.#internals = internals;
+    this.#path = path;
     this.#version = version;
     this.#onLost = onLost;
     this.#connectionError = connectionError;
@@ -85,9 +102,7 @@ export class AmqplibChannel implements Channel {
       const returned = publication.mandatory && this.#returns.settle(publication);
       done(returned ? "returned" : refusal ? "refused" : "confirmed");
     };
-    const channel = this.#channel as ConfirmChannel;
-    if (this.#internals) this.#internals.publish(channel, publication, confirmed);
-    else publishPlainly(channel, publication, confirmed);
+    this.#path.publish(this.#channel as ConfirmChannel, publication, confirmed);
     if (publication.mandatory) this.#returns.expect(publication);
   }
 
@@ -107,7 +122,11 @@ export class AmqplibChannel implements Channel {
         this.#prefetch = prefetch;
         await channel.prefetch(prefetch);
       }
-      this.#internals?.takeDeliveries(channel, deliver, (delivery) => this.#ended || receive(delivery));
+      this.#path.takeDeliveries?.(
+        channel,
+        deliver,
+        (delivery) => this.#ended || this.#connectionError() || receive(delivery),
+      );
       const { consumerTag } = await channel.consume(queue, deliver, { noAck: prefetch === undefined, priority });
       this.#subscription = { queue, tag: consumerTag };
     });
@@ -119,16 +138,10 @@ export class AmqplibChannel implements Channel {
     if (tag !== undefined) await this.#call((channel) => channel.cancel(tag));
   }
 
-  async get(queue: string): Promise<Delivery | undefined> {
-    const message = await this.#call((channel) => channel.get(queue));
-    return message ? this.#toDelivery(message) : undefined;
-  }
-
   ack(tag: number, multiple: boolean): void {
     if (this.#ended || this.#connectionError()) return;
     try {
-      if (this.#internals) this.#internals.ack(this.#channel, tag, multiple);
-      else this.#channel.ack({ fields: { deliveryTag: tag } } as Message, multiple);
+      this.#path.ack(this.#channel, tag, multiple);
     } catch {
       // amqplib is closing the channel over a fault, and says so only once the broker has answered.
     }
@@ -210,7 +223,7 @@ export class AmqplibChannel implements Channel {
       redelivered: fields.redelivered,
       properties: properties as Properties,
       body: content,
-      rawProperties: this.#internals?.rawPropertiesOf(properties),
+      rawProperties: this.#path.rawPropertiesOf(properties),
     };
   }
 }

@@ -1,6 +1,6 @@
 import { context, ROOT_CONTEXT } from "@opentelemetry/api";
 import { type ChannelModel, connect, credentials } from "amqplib";
-import { systemClock } from "../../timing/clock.js";
+import { systemClock } from "../../base/clock.js";
 import {
   type BrokerConnection,
   BrokerError,
@@ -9,16 +9,17 @@ import {
   type DialOptions,
   type Peer,
 } from "../driver.js";
-import { AmqplibChannel } from "./channel.js";
+import { AmqplibChannel, type Path } from "./channel.js";
 import { connectionFailure, dialFailure } from "./failures.js";
+import { fallbackOn, keepingRawProperties } from "./fallback.js";
+import { largestFrame } from "./frames.js";
 import { type Internals, reachInto } from "./internals.js";
 import { plainTable } from "./plain.js";
+import { tapIncoming, type Wire } from "./socket-tap.js";
 
-/**
- * A message's headers come in one frame, whatever size was agreed, and amqplib drops the connection over a frame above
- * its limit: at every redelivery. This is RabbitMQ's ceiling for a message.
- */
-const largestFrame = 512 * 2 ** 20;
+const unknownAmqplib = "This amqplib is not the version that hopline depends on, or something has patched it";
+const advice = 'Run "npm ls amqplib", and remove any override, resolution, alias or patch that replaces it';
+let hasWarned = false;
 
 /** The driver for RabbitMQ. `reach` is there for the test of what happens when amqplib's internals have changed. */
 export async function dialAmqplib(options: DialOptions, reach = reachInto): Promise<BrokerConnection> {
@@ -45,30 +46,52 @@ export async function dialAmqplib(options: DialOptions, reach = reachInto): Prom
     keepAlive: true,
     signal,
   };
-  try {
+  const open = (): Promise<ChannelModel> => {
     // Node.js goes on to connect a socket whose signal was aborted beforehand.
     signal.throwIfAborted();
     // All that a socket sets off inherits its context, which must not be the span that happened to open it.
-    const model = await context.with(ROOT_CONTEXT, () => connect(url, socket));
-    return new AmqplibConnection(model, reach(model), options);
+    return context.with(ROOT_CONTEXT, () => connect(url, socket));
+  };
+  try {
+    const model = await open();
+    const internals = reach(model);
+    if (internals) return new AmqplibConnection(model, internals, internals, options);
+    // The fallback has to see a socket from its first byte. Only now is that worth a second connection.
+    await hangUp(model);
+    const [opening, wire] = tapIncoming(open, keepingRawProperties);
+    const tapped = await opening;
+    if (wire) return new AmqplibConnection(tapped, undefined, wire, options);
+    await hangUp(tapped);
+    throw new Error(`${unknownAmqplib}, and without its socket, copies would not be exact. ${advice}`);
   } catch (error) {
     throw dialFailure(signal.aborted ? signal.reason : error);
   }
 }
 
+/** Resolves however the connection ends. An error event without a listener would end the process. */
+function hangUp(model: ChannelModel): Promise<unknown> {
+  return new Promise((resolve) => model.on("error", resolve).on("close", resolve).close().then(resolve, resolve));
+}
+
 class AmqplibConnection implements BrokerConnection {
   readonly clock = systemClock;
   readonly version: string | undefined;
-  readonly peer: Peer | undefined;
+  readonly peer: Peer;
   readonly #model: ChannelModel;
   readonly #internals: Internals | undefined;
+  readonly #wire: Wire;
+  readonly #options: DialOptions;
+  #fallback: Path | undefined;
   #ended: BrokerError | undefined;
 
-  constructor(model: ChannelModel, internals: Internals | undefined, { onLost, onBlocked }: DialOptions) {
+  constructor(model: ChannelModel, internals: Internals | undefined, wire: Wire, options: DialOptions) {
+    const { onLost, onBlocked } = options;
     this.version = model.connection.serverProperties?.version;
-    this.peer = internals?.peer;
+    this.peer = { address: wire.socket.remoteAddress, port: wire.socket.remotePort };
     this.#model = model;
     this.#internals = internals;
+    this.#wire = wire;
+    this.#options = options;
     const lose = (error: Error | undefined): void => {
       if (this.#ended) return;
       this.#ended = connectionFailure(error);
@@ -84,8 +107,8 @@ class AmqplibConnection implements BrokerConnection {
     try {
       const channel = await (options.confirms ? this.#model.createConfirmChannel() : this.#model.createChannel());
       if (this.#ended) throw this.#ended;
-      const internals = this.#internals?.knows(channel) ? this.#internals : undefined;
-      return new AmqplibChannel(channel, internals, this.version, options.onLost, () => this.#ended);
+      const path = this.#internals?.knows(channel) ? this.#internals : this.#fallBack();
+      return new AmqplibChannel(channel, path, this.version, options.onLost, () => this.#ended);
     } catch (error) {
       throw this.#ended ?? connectionFailure(error as Error);
     }
@@ -95,5 +118,18 @@ class AmqplibConnection implements BrokerConnection {
     if (this.#ended) return;
     this.#ended = new BrokerError("connection", "the connection was closed");
     await this.#model.close().catch(() => {});
+  }
+
+  #fallBack(): Path {
+    if (this.#fallback) return this.#fallback;
+    const { address, warn } = this.#options;
+    const cause = `${unknownAmqplib}: its ${this.#internals ? "channels look" : "connection looks"} different`;
+    if (warn && !hasWarned) {
+      hasWarned = true;
+      warn(`${cause}. Messages are sent and received unchanged, but more slowly. ${advice}.`);
+    }
+    this.#fallback = fallbackOn(this.#wire, address.frameMax);
+    if (this.#internals) this.#fallback.rawPropertiesOf = this.#internals.rawPropertiesOf;
+    return this.#fallback;
   }
 }

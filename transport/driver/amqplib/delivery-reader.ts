@@ -1,12 +1,12 @@
 import type { Headers } from "../../../spec/index.js";
 import type { Delivery } from "../driver.js";
-import { frameOverhead, frameTypes } from "./frames.js";
+import { basicClass, endOctet, frameOverhead, frameTypes, headersFlag } from "./frames.js";
 
 const deliverMethod = 0x003c_003c;
 /** The flags of the properties that are read here. */
 const flags = {
   contentType: 0x8000,
-  headers: 0x2000,
+  headers: headersFlag,
   deliveryMode: 0x1000,
   correlationId: 0x0400,
   replyTo: 0x0200,
@@ -25,7 +25,8 @@ export function deliveryChannelAt(bytes: Buffer, at: number): number | undefined
 
 /**
  * Decodes one channel's usual deliveries: whole, in one body frame, with ASCII text and integers as headers. It leaves
- * any other to amqplib. It is faster because a message repeats most texts of the one before, and those are reused.
+ * any other to amqplib, and so all that is malformed. It is faster because a message repeats most texts of the one
+ * before, and those are reused.
  */
 export class DeliveryReader {
   /** Where the latest delivery's frames end. */
@@ -42,8 +43,11 @@ export class DeliveryReader {
     if (end > bytes.length || bytes[header] !== frameTypes.header || bytes[body] !== frameTypes.body) return undefined;
     const channel = bytes.readUInt16BE(method + 1);
     if (bytes.readUInt16BE(header + 1) !== channel || bytes.readUInt16BE(body + 1) !== channel) return undefined;
+    if (bytes[header - 1] !== endOctet || bytes[body - 1] !== endOctet || bytes[end - 1] !== endOctet) return undefined;
+    if (body <= header + 21 || bytes.readUInt16BE(header + 7) !== basicClass) return undefined;
+    const size = end - body - frameOverhead;
     const present = bytes.readUInt16BE(header + 19);
-    if (readInteger(bytes, header + 11) !== end - body - frameOverhead || present & otherFlags) return undefined;
+    if (size === 0 || readInteger(bytes, header + 11) !== size || present & otherFlags) return undefined;
 
     const afterConsumerTag = method + 12 + (bytes[method + 11] as number);
     this.#at = afterConsumerTag + 9;
@@ -51,10 +55,11 @@ export class DeliveryReader {
     this.#isAscii = true;
     const exchange = this.#shortText(bytes);
     const routingKey = this.#shortText(bytes);
+    if (this.#at !== header - 1) return undefined;
 
     this.#at = header + 21;
     const contentType = present & flags.contentType ? this.#shortText(bytes) : undefined;
-    const headers = present & flags.headers ? this.#headers(bytes) : {};
+    const headers = present & flags.headers ? this.#headers(bytes, body - 1) : {};
     if (!headers) return undefined;
     const deliveryMode = present & flags.deliveryMode ? bytes[this.#at++] : undefined;
     const correlationId = present & flags.correlationId ? this.#shortText(bytes) : undefined;
@@ -74,17 +79,20 @@ export class DeliveryReader {
     };
   }
 
-  #headers(bytes: Buffer): Headers | undefined {
+  #headers(bytes: Buffer, limit: number): Headers | undefined {
     const headers: Headers = {};
-    const end = this.#at + 4 + bytes.readUInt32BE(this.#at);
+    const end = this.#at + 4 <= limit ? this.#at + 4 + bytes.readUInt32BE(this.#at) : Number.POSITIVE_INFINITY;
+    if (end > limit) return undefined;
     for (this.#at += 4; this.#at < end; ) {
       const name = this.#shortText(bytes);
       const tag = bytes[this.#at];
       if (name === "__proto__") return undefined;
-      if (tag === tags.text) {
+      if (tag === tags.text && this.#at + 5 <= end) {
+        const length = bytes.readUInt32BE(this.#at + 1);
         this.#at += 5;
-        headers[name] = this.#text(bytes, bytes.readUInt32BE(this.#at - 4));
-      } else if (tag === tags.integer) {
+        if (this.#at + length > end) return undefined;
+        headers[name] = this.#text(bytes, length);
+      } else if (tag === tags.integer && this.#at + 9 <= end) {
         this.#at += 9;
         headers[name] = readInteger(bytes, this.#at - 8);
       } else return undefined;

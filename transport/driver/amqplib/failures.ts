@@ -1,4 +1,4 @@
-import { codeOf, toError } from "../../errors/thrown.js";
+import { codeOf, toError } from "../../base/thrown.js";
 import { BrokerError } from "../driver.js";
 
 /** amqplib wraps the broker's own words in a sentence about frames. */

@@ -45,7 +45,7 @@ export function writeTable(writer: FrameWriter, table: Headers, encoded?: readon
 }
 
 function writeValue(writer: FrameWriter, value: unknown): void {
-  const tag = (letter: string): FrameWriter => writer.uint8(letter.charCodeAt(0));
+  const tag = (character: string): FrameWriter => writer.uint8(character.charCodeAt(0));
   if (typeof value === "string") tag("S").longString(value);
   else if (typeof value === "boolean") tag("t").uint8(value ? 1 : 0);
   else if (typeof value === "bigint") tag("l").int64(value);

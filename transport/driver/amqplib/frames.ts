@@ -1,15 +1,21 @@
-import { HoplineError } from "../../errors/errors.js";
+import { HoplineError } from "../../base/errors.js";
 import type { Delivery, Properties, Publication } from "../driver.js";
 import { tableEntries, writeTable } from "./field-table.js";
 import { FrameWriter } from "./frame-writer.js";
 
 export const frameTypes = { method: 1, header: 2, body: 3 } as const;
-const basicClass = 60;
+export const basicClass = 60;
 const publishMethod = 40;
 const ackMethod = 80;
+export const headersFlag = 0x2000;
 /** Type, channel and size before the payload, and one byte after it. */
 export const frameOverhead = 8;
-const frameEnd = 0xce;
+export const endOctet = 0xce;
+/**
+ * A message's headers come in one frame, whatever size was agreed, and amqplib drops the connection over a frame above
+ * its limit: at every redelivery. This is RabbitMQ's ceiling for a message.
+ */
+export const largestFrame = 512 * 2 ** 20;
 
 /** The properties in wire order. The first has the highest bit of the flags. */
 const propertyLayout = [
@@ -43,18 +49,28 @@ export function encodePublish(channel: number, publication: Publication, frameMa
     .shortString(exchange)
     .shortString(routingKey)
     .uint8(mandatory ? 1 : 0);
-  writer.endSized(method).uint8(frameEnd);
+  writer.endSized(method).uint8(endOctet);
+  writeHeader(channel, publication, frameMax);
+  return withBody(writer.written(), channel, body, frameMax - frameOverhead);
+}
 
+/** The content header frame of one `basic.publish`. */
+export function encodeHeader(channel: number, publication: Publication, frameMax: number): Buffer {
+  writer.reset();
+  writeHeader(channel, publication, frameMax);
+  return Buffer.from(writer.written());
+}
+
+function writeHeader(channel: number, publication: Publication, frameMax: number): void {
   const headerStart = writer.length;
   const header = beginFrame(frameTypes.header, channel);
-  writer.uint16(basicClass).uint16(0).uint32(0).uint32(body.length);
+  writer.uint16(basicClass).uint16(0).uint32(0).uint32(publication.body.length);
   writeProperties(publication.properties, needsRawBytes(publication) ? publication.original : undefined);
-  writer.endSized(header).uint8(frameEnd);
+  writer.endSized(header).uint8(endOctet);
   if (writer.length - headerStart > frameMax) {
     const size = writer.length - headerStart;
     throw new HoplineError("TOO_LARGE", `The headers take ${size} bytes, but this broker's frames hold ${frameMax}.`);
   }
-  return withBody(writer.written(), channel, body, frameMax - frameOverhead);
 }
 
 /** The frame of one `basic.ack`. */
@@ -68,13 +84,27 @@ export function encodeAck(channel: number, tag: number, multiple: boolean): Buff
   frame.writeUInt32BE(Math.floor(tag / 2 ** 32), 11);
   frame.writeUInt32BE(tag >>> 0, 15);
   frame[19] = multiple ? 1 : 0;
-  frame[20] = frameEnd;
+  frame[20] = endOctet;
   return frame;
 }
 
 /** The flags and properties of the content header frame at the start of the bytes. */
 export function rawPropertiesIn(frame: Buffer): Buffer {
   return frame.subarray(19, 7 + frame.readUInt32BE(3));
+}
+
+/** A content header frame with one more header, which holds the frame's flags and properties as bytes. */
+export function withRawProperties(frame: Buffer, name: string): Buffer {
+  const raw = rawPropertiesIn(frame);
+  const parts = splitProperties(raw);
+  const table = parts.get("headers");
+  const tableAt = 21 + (parts.get("contentType")?.length ?? 0) + (parts.get("contentEncoding")?.length ?? 0);
+  writer.reset();
+  const start = beginFrame(frameTypes.header, frame.readUInt16BE(1));
+  writer.bytes(frame.subarray(7, tableAt)).patchUint16(19, raw.readUInt16BE(0) | headersFlag);
+  writeTable(writer, { [name]: raw }, table && [["", table.subarray(4)]]);
+  writer.bytes(frame.subarray(tableAt + (table?.length ?? 0), -1));
+  return Buffer.from(writer.endSized(start).bytes(frame.subarray(-1)).written());
 }
 
 function beginFrame(type: number, channel: number): number {
@@ -91,7 +121,7 @@ function withBody(head: Buffer, channel: number, body: Uint8Array, chunkMax: num
     frames.writeUInt32BE(chunk.length, at + 3);
     frames.set(chunk, at + 7);
     at += chunk.length + frameOverhead;
-    frames[at - 1] = frameEnd;
+    frames[at - 1] = endOctet;
   }
   return frames;
 }
@@ -130,7 +160,8 @@ function unchanged(table: Buffer, copy: Properties, original: Delivery | undefin
   );
 }
 
-function splitProperties(raw: Uint8Array): Map<PropertyName, Buffer> {
+/** The bytes of each property that is present. */
+export function splitProperties(raw: Uint8Array): Map<PropertyName, Buffer> {
   const bytes = Buffer.from(raw.buffer, raw.byteOffset, raw.length);
   const flags = bytes.readUInt16BE(0);
   const parts = new Map<PropertyName, Buffer>();

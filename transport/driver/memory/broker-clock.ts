@@ -1,4 +1,4 @@
-import { type Clock, longestTimerMs } from "../../timing/clock.js";
+import { type Clock, longestTimerMs } from "../../base/clock.js";
 import { SortedList } from "./sorted-list.js";
 
 interface Alarm {

@@ -25,11 +25,11 @@ export interface ChannelHost {
 }
 
 /** A delivery that awaits its acknowledgement. */
-interface Loan {
+interface UnackedDelivery {
   readonly queue: Queue;
   readonly entry: Entry;
   /** The prefetch that it counts against. */
-  readonly credit?: { left: number };
+  readonly credit: { left: number };
 }
 
 /** A channel to an in-process broker. What the client says takes effect at once; what the broker says comes later. */
@@ -37,7 +37,7 @@ export class MemoryChannel implements Channel {
   activity: Activity | undefined;
   readonly #host: ChannelHost;
   readonly #options: ChannelOptions;
-  readonly #loans = new Map<number, Loan>();
+  readonly #unacked = new Map<number, UnackedDelivery>();
   #subscription: { readonly queue: Queue; readonly subscriber: Subscriber } | undefined;
   #replyAddress: string | undefined;
   #tag = 0;
@@ -51,7 +51,7 @@ export class MemoryChannel implements Channel {
 
   /** Whether it holds deliveries or may await replies. */
   get hasMessages(): boolean {
-    return this.#loans.size > 0 || this.#replyAddress !== undefined;
+    return this.#unacked.size > 0 || this.#replyAddress !== undefined;
   }
 
   observe(activity: Activity): void {
@@ -89,7 +89,7 @@ export class MemoryChannel implements Channel {
       const deliver = (entry: Entry): void => {
         const delivery = this.#deliveryOf(entry.message, queue, entry);
         if (prefetch === undefined) queue.settle(entry);
-        else this.#loans.set(delivery.tag, { queue, entry, credit });
+        else this.#unacked.set(delivery.tag, { queue, entry, credit });
         credit.left--;
         hand(delivery);
       };
@@ -103,25 +103,13 @@ export class MemoryChannel implements Channel {
     return this.#call(() => this.unsubscribe()?.flow());
   }
 
-  get(name: string): Promise<Delivery | undefined> {
-    return this.#call(() => {
-      const queue = this.#queue(name);
-      const entry = queue.take();
-      const delivery = entry && this.#deliveryOf(entry.message, queue, entry);
-      if (entry) this.#loans.set(this.#tag, { queue, entry });
-      queue.renew();
-      queue.flow();
-      return delivery;
-    });
-  }
-
   ack(tag: number, multiple: boolean): void {
-    this.#endLoans(tag, multiple, ({ queue, entry }) => queue.settle(entry));
+    this.#release(tag, multiple, ({ queue, entry }) => queue.settle(entry));
   }
 
   requeueAll(): void {
-    if (this.#loans.size > 0)
-      this.#endLoans(Math.max(...this.#loans.keys()), true, ({ queue, entry }) => queue.giveBack(entry, false));
+    if (this.#unacked.size > 0)
+      this.#release(Math.max(...this.#unacked.keys()), true, ({ queue, entry }) => queue.giveBack(entry, false));
   }
 
   roundTrip(): Promise<void> {
@@ -150,17 +138,17 @@ export class MemoryChannel implements Channel {
     return queue;
   }
 
-  #endLoans(tag: number, multiple: boolean, end: (loan: Loan) => void): void {
+  #release(tag: number, multiple: boolean, end: (delivery: UnackedDelivery) => void): void {
     this.#attempt(() => {
-      if (!this.#loans.has(tag)) throw refusal("preconditionFailed", `unknown delivery tag ${tag}`);
+      if (!this.#unacked.has(tag)) throw refusal("preconditionFailed", `unknown delivery tag ${tag}`);
       const queues = new Set<Queue>();
-      for (const each of multiple ? this.#loans.keys() : [tag]) {
+      for (const each of multiple ? this.#unacked.keys() : [tag]) {
         if (each > tag) break;
-        const loan = this.#loans.get(each) as Loan;
-        this.#loans.delete(each);
-        end(loan);
-        if (loan.credit) loan.credit.left++;
-        queues.add(loan.queue);
+        const delivery = this.#unacked.get(each) as UnackedDelivery;
+        this.#unacked.delete(each);
+        end(delivery);
+        delivery.credit.left++;
+        queues.add(delivery.queue);
       }
       for (const queue of queues) queue.flow();
     });
@@ -170,11 +158,11 @@ export class MemoryChannel implements Channel {
     this.#ended ??= error;
     this.#host.channels.delete(this);
     const queues = new Set([this.unsubscribe()]);
-    for (const { queue, entry } of this.#loans.values()) {
+    for (const { queue, entry } of this.#unacked.values()) {
       queue.giveBack(entry, true);
       queues.add(queue);
     }
-    this.#loans.clear();
+    this.#unacked.clear();
     for (const queue of queues) queue?.flow();
   }
 

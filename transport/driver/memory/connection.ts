@@ -1,6 +1,6 @@
 import { AsyncResource } from "node:async_hooks";
-import { onAbort } from "../../timing/cancellation.js";
-import type { Clock } from "../../timing/clock.js";
+import { onAbort } from "../../base/cancellation.js";
+import type { Clock } from "../../base/clock.js";
 import {
   type Activity,
   type BrokerConnection,

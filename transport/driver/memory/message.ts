@@ -1,5 +1,5 @@
 import type { Headers } from "../../../spec/index.js";
-import { HoplineError } from "../../errors/errors.js";
+import { HoplineError } from "../../base/errors.js";
 import type { Properties, Publication } from "../driver.js";
 import { setEntry, tableBytes } from "../table-values.js";
 import { refusal } from "./refusals.js";

@@ -1,5 +1,5 @@
 import type { Headers } from "../../../spec/index.js";
-import type { Clock } from "../../timing/clock.js";
+import type { Clock } from "../../base/clock.js";
 import { type DeathReason, deadLetterOf } from "./dead-letter.js";
 import type { Message } from "./message.js";
 import type { QueueRules } from "./queue-rules.js";
@@ -29,7 +29,7 @@ export interface Subscriber {
 export interface QueueHost {
   readonly clock: Clock;
   /** Routes a dead letter, and tells whether it reached a queue and none refused it. */
-  forward(letter: Message): boolean;
+  forward(deadLetter: Message): boolean;
   remove(queue: Queue): void;
 }
 
@@ -96,13 +96,6 @@ export class Queue {
     return true;
   }
 
-  /** Takes out the first ready message, which must then be settled or given back. */
-  take(): Entry | undefined {
-    const entry = this.#ready.first;
-    if (entry) this.#makeUnready(entry);
-    return entry;
-  }
-
   /** The message has left for good. */
   settle(entry: Entry): void {
     entry.cancelAlarm?.();
@@ -155,7 +148,7 @@ export class Queue {
   /** Deletes every message, and dead-letters none. */
   purge(): void {
     for (const entry of this.#live) this.settle(entry);
-    while (this.take());
+    for (let head = this.#ready.first; head; head = this.#ready.first) this.#makeUnready(head);
   }
 
   destroy(): void {
@@ -191,8 +184,8 @@ export class Queue {
     const { deadLetterExchange: exchange, deadLetterKey: routingKey, keepsDeadLetters } = this.spec.rules;
     this.settle(entry);
     if (exchange === undefined) return;
-    const letter = deadLetterOf(entry.message, { queue: this.spec.name, reason, exchange, routingKey });
-    if (this.#host.forward(letter) || !keepsDeadLetters) return;
+    const deadLetter = deadLetterOf(entry.message, { queue: this.spec.name, reason, exchange, routingKey });
+    if (this.#host.forward(deadLetter) || !keepsDeadLetters) return;
     this.#live.add(entry);
     entry.cancelAlarm = this.#host.clock.after(deadLetterRetryMs, () => this.#bury(entry, reason));
   }

@@ -1,5 +1,5 @@
 import { MessageChannel } from "node:worker_threads";
-import { Chain } from "../../timing/chain.js";
+import { Chain } from "../../base/chain.js";
 
 /*
  * Turns of the event loop, in place of a socket's. They come from a message port, because test runners fake every

@@ -1,4 +1,4 @@
-import type { Clock } from "../../timing/clock.js";
+import type { Clock } from "../../base/clock.js";
 import type { BrokerError, Confirmation, Declaration } from "../driver.js";
 import { wouldCycle } from "./dead-letter.js";
 import { Exchange, isExchangeType } from "./exchange.js";
@@ -42,9 +42,9 @@ export class Vhost implements QueueHost {
     return enqueueInAll(queues, message) ? "confirmed" : "refused";
   }
 
-  forward(letter: Message): boolean {
-    const queues = this.#route(letter).filter(({ spec }) => !wouldCycle(letter, spec.name));
-    return queues.length > 0 && enqueueInAll(queues, letter);
+  forward(deadLetter: Message): boolean {
+    const queues = this.#route(deadLetter).filter(({ spec }) => !wouldCycle(deadLetter, spec.name));
+    return queues.length > 0 && enqueueInAll(queues, deadLetter);
   }
 
   remove(queue: Queue): void {

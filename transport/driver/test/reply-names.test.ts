@@ -30,19 +30,19 @@ it("a damaged reply address in a request or a publish costs no connection", asyn
   const responses = inbox();
   service.addServiceRequestConsumer("Double", ({ payload }) => payload * 2);
   service.addServiceResponseConsumer(serviceName, "Double", responses.handler);
-  const jobs = service.addQueuePublisher("jobs", { mandatory: false });
+  const orders = service.addQueuePublisher("orders", { mandatory: false });
   await service.start();
 
   const properties = { replyTo: damaged, headers: { service: serviceName } };
   (await bus.raw()).publish(`${serviceName}.direct.exchange.request`, "Double", Buffer.from("21"), properties);
   expect(await responses.holding(1)).toMatchObject([{ payload: 42 }]);
-  for (const publish of [() => jobs.publish(damaged, 1), () => jobs.publish("Job", 1, { BCC: [damaged] })]) {
+  for (const publish of [() => orders.publish(damaged, 1), () => orders.publish("Order", 1, { BCC: [damaged] })]) {
     expect(await failureOf(publish)).toMatchObject({
       code: "INVALID_OPTION",
       message: expect.stringContaining(damaged),
     });
   }
-  await jobs.publish("Job", 1);
+  await orders.publish("Order", 1);
   expect(bus.logs.filter((line) => !line.includes("no whole CloudEvent"))).toEqual([
     expect.stringMatching(/^warn: .*replyTo.* is ignored/),
   ]);

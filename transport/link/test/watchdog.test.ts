@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { Emitter } from "../../connection/emitter.js";
+import { Emitter } from "../../base/emitter.js";
 import { Watchdog } from "../watchdog.js";
 
 /** A watchdog with a patience of ten ticks, and the ticks at which it told or did something. */

@@ -74,7 +74,7 @@ it("reads every usual delivery, and any other that it reads, just as amqplib doe
   );
 });
 
-it("leaves a delivery alone that is cut short, split, or interleaved with another channel", () => {
+it("leaves a delivery alone that is cut short, split, empty, or interleaved with another channel", () => {
   fc.assert(
     fc.property(usual, fc.nat(), (message, cut) => {
       const whole = framesOf(message);
@@ -83,10 +83,29 @@ it("leaves a delivery alone that is cut short, split, or interleaved with anothe
         whole.subarray(0, 11 + (cut % (whole.length - 11))),
         framesOf({ ...message, body }, [message.body, message.body]),
         framesOf(message, [message.body], 4),
+        framesOf({ ...message, body: Buffer.of() }),
       ];
       for (const bytes of odd) expect(new DeliveryReader().read(bytes, 0)).toBeUndefined();
     }),
     seeded,
+  );
+});
+
+it("never reads a damaged delivery that amqplib would refuse, or read differently", () => {
+  fc.assert(
+    fc.property(usual, (message) => {
+      const whole = framesOf(message);
+      for (let at = 0; at < whole.length; at++) {
+        for (const change of [1, 0x7f, 0xff]) {
+          const bytes = Buffer.from(whole);
+          bytes[at] += change;
+          const delivery = deliveryChannelAt(bytes, 0) === 3 && new DeliveryReader().read(bytes, 0);
+          // No broker counts up to a tag with the highest bit.
+          if (delivery && delivery.tag >= 0) expect(delivery).toEqual(asAmqplibReads(bytes));
+        }
+      }
+    }),
+    { ...seeded, numRuns: 25 },
   );
 });
 

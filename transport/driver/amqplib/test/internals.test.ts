@@ -4,6 +4,7 @@ import { latch, sharedBus, unique } from "../../../../test/bus.js";
 import { parseBrokerUrl } from "../../broker-url.js";
 import { dialAmqplib } from "../connection.js";
 import { reachInto } from "../internals.js";
+import { paths } from "./paths.js";
 import { bytes, long, short } from "./wire.js";
 
 const newBus = sharedBus();
@@ -64,23 +65,27 @@ describe("the installed amqplib", () => {
     const { internals, channel } = await reached();
     const model = await connect(newBus().url);
     onTestFinished(() => model.close());
-    for (const part of ["stream", "frameMax", "unparsed", "recvFrame", "sentSinceLastCheck", "recvSinceLastCheck"]) {
+    for (const part of [
+      "stream",
+      "frameMax",
+      "maxFrameSize",
+      "unparsed",
+      "recvFrame",
+      "sentSinceLastCheck",
+      "recvSinceLastCheck",
+    ]) {
       expect(reachInto({ connection: { __proto__: model.connection, [part]: undefined } }), part).toBeUndefined();
     }
     expect(reachInto({})).toBeUndefined();
     expect(reachInto(model)).toBeDefined();
-    for (const part of ["ch", "pushConfirmCallback"]) {
+    for (const part of ["ch", "pushConfirmCallback", "accept", "handleMessage"]) {
       expect(internals.knows({ __proto__: channel, [part]: undefined }), part).toBe(false);
     }
     expect(internals.knows(channel.removeAllListeners("delivery"))).toBe(false);
   });
 });
 
-it.for([
-  ["with amqplib's internals", reachInto],
-  ["without them", () => undefined],
-  ["with channels that look different", (model) => ({ ...reachInto(model), knows: () => false, publish: undefined })],
-])("the driver works %s", async ([, reach]) => {
+it.for(paths)("the driver works %s", async ([, reach]) => {
   const socket = new AbortController();
   const [onLost, cancelled] = [vi.fn(), latch()];
   const options = { heartbeatSeconds: 10, clientProperties: {}, signal: socket.signal, onLost, onBlocked: onLost };

@@ -1,6 +1,7 @@
-import { expect, it } from "vitest";
-import { sharedBus, unique } from "../../../../test/bus.js";
+import { describe, expect, it } from "vitest";
+import { latch, sharedBus, unique } from "../../../../test/bus.js";
 import { reachInto } from "../internals.js";
+import { open, paths } from "./paths.js";
 import { bytes, long, nestedLists, publishBytes, short } from "./wire.js";
 
 const newBus = sharedBus();
@@ -88,6 +89,53 @@ it.concurrent.for(Object.entries(oddities))(
     expect(`${parked.content}`).toBe('"odd"');
   },
 );
+
+describe.for(paths)("%s, the driver", ([, reach]) => {
+  it.concurrent.for(Object.entries(oddities))(
+    "copies a message with %s byte for byte",
+    async ([, { properties, kept }], { expect, onTestFinished }) => {
+      const bus = newBus(onTestFinished);
+      const { channel, queue, publish } = await open(bus.url, reach, {}, onTestFinished);
+      const [raw, received] = [await bus.raw(), latch()];
+      const { queue: copies } = await raw.assertQueue(unique("copies"));
+      await channel.consume(queue, 1, received.open);
+      await publishBytes(raw, "", queue, properties, Buffer.alloc(9000, "odd"));
+      const original = await received.opened;
+      const headers = { ...original.properties.headers, added: null };
+      const copy = { properties: { ...original.properties, headers }, body: original.body, original };
+      expect(await publish({ ...copy, routingKey: "nowhere" })).toBe("returned");
+      expect(await publish({ ...copy, routingKey: copies })).toBe("confirmed");
+
+      const internals = reachInto(raw);
+      const copied = await raw.get(copies);
+      const rawProperties = Buffer.from(internals.rawPropertiesOf(copied.properties));
+      const parts = [...kept, entry("added", "V")];
+      expect(parts.map((part) => rawProperties.includes(part))).toEqual(parts.map(() => true));
+      expect(Object.keys(copied.properties.headers).sort()).toEqual(Object.keys(headers).sort());
+      // Nothing else has come or gone, but for an empty table where there was none. A broker may rewrite x-death.
+      const growth = entry("added", "V").length + (properties[0] & 0x20 ? 0 : 4);
+      expect(rawProperties.length).toBe(original.rawProperties.length + growth);
+      expect(copied.content).toEqual(Buffer.alloc(9000, "odd"));
+    },
+  );
+
+  it("answers with the very bytes of a correlation id, and survives a reply address that is not UTF-8", async () => {
+    const bus = newBus();
+    const { channel, queue, publish } = await open(bus.url, reach);
+    const [raw, deliveries] = [await bus.raw(), []];
+    await channel.consume(queue, 2, (delivery) => deliveries.push(delivery));
+    await publishBytes(raw, "", queue, bytes([6, 0], short(notUtf8), short(notUtf8)), Buffer.from("?"));
+    await expect.poll(() => deliveries).toHaveLength(1);
+    const [original] = deliveries;
+    const { correlationId, replyTo } = original.properties;
+    const answer = { properties: { headers: {}, correlationId }, original };
+    expect([await publish({ ...answer, routingKey: replyTo }), await publish(answer)]).toEqual([
+      "returned",
+      "confirmed",
+    ]);
+    await expect.poll(() => deliveries[1]?.rawProperties).toEqual(bytes([0x24, 0], long(), short(notUtf8)));
+  });
+});
 
 it("a message whose headers are larger than the agreed frame is handled", async () => {
   const bus = newBus();

@@ -1,6 +1,7 @@
 import { onTestFinished } from "vitest";
+import { latch } from "../../../../test/bus.js";
+import { dial } from "../../../link/load-driver.js";
 import { parseBrokerUrl } from "../../broker-url.js";
-import { dial } from "../../dial.js";
 import type { BrokerError, Channel, Confirmation, Delivery, Properties } from "../../driver.js";
 
 export const textOf = (delivery: Delivery) => Buffer.from(delivery.body).toString();
@@ -73,13 +74,26 @@ export class Line {
     return deliveries;
   }
 
+  /** Waits for the first message, and keeps it unacknowledged. */
+  async take(queue: string) {
+    const [delivery] = await this.#receive(queue, 1, 1);
+    return delivery;
+  }
+
   /** Takes and acknowledges all that is ready. */
   async drain(queue: string) {
+    const deliveries = await this.#receive(queue, 0, await this.ready(queue));
+    for (const { tag } of deliveries) this.channel.ack(tag, false);
+    return deliveries;
+  }
+
+  /** Consumes until at least so many deliveries have come. A prefetch of 0 is no limit. */
+  async #receive(queue: string, prefetch: number, count: number) {
     const deliveries: Delivery[] = [];
-    for (let next = await this.channel.get(queue); next; next = await this.channel.get(queue)) {
-      deliveries.push(next);
-      this.channel.ack(next.tag, false);
-    }
+    const enough = latch();
+    await this.channel.consume(queue, prefetch, (delivery) => deliveries.push(delivery) === count && enough.open());
+    if (count > 0) await enough.opened;
+    await this.channel.cancel();
     return deliveries;
   }
 

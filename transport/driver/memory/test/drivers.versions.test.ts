@@ -135,7 +135,7 @@ describe.concurrent.each(["RabbitMQ", "memory"])("a broker: %s", (driver) => {
 
     it.for([{ "x-max-length": 2 }, { "x-max-length-bytes": 500 }])("drops the oldest over %j", async (limit, test) => {
       // Long enough that it does not matter whether the broker counts the properties too, as RabbitMQ 4.3 does.
-      const [a, b, c] = [..."abc"].map((letter) => letter.repeat(200));
+      const [a, b, c] = [..."abc"].map((character) => character.repeat(200));
       const { line, q, other } = await setUp(test);
       await line.queue(other);
       await line.queue(q, typed({ ...limit, ...deadLettersTo(other) }));
@@ -173,10 +173,10 @@ describe.concurrent.each(["RabbitMQ", "memory"])("a broker: %s", (driver) => {
     const dead = await line.consume(other);
     await line.fill(q, "a");
     for (const returns of [since("3.13") ? undefined : 0, 1]) {
-      const { channel } = await open();
+      const reader = await open();
       await test.expect.poll(() => line.ready(q)).toBe(1);
-      test.expect((await channel.get(q))?.properties.headers["x-delivery-count"]).toBe(returns);
-      await channel.close();
+      test.expect((await reader.take(q)).properties.headers["x-delivery-count"]).toBe(returns);
+      await reader.channel.close();
     }
     await test.expect.poll(() => dead[0]?.properties.headers["x-first-death-reason"]).toBe("delivery_limit");
   });
@@ -186,11 +186,11 @@ describe.concurrent.each(["RabbitMQ", "memory"])("a broker: %s", (driver) => {
     await line.queue(q, { "x-queue-type": "quorum" });
     await line.fill(q, "a");
     const look = async (requeues: boolean) => {
-      const { channel } = await open();
+      const reader = await open();
       await test.expect.poll(() => line.ready(q)).toBe(1);
-      const { headers } = (await channel.get(q)).properties;
-      if (requeues) channel.requeueAll();
-      await channel.close();
+      const { headers } = (await reader.take(q)).properties;
+      if (requeues) reader.channel.requeueAll();
+      await reader.channel.close();
       return [headers["x-acquired-count"], headers["x-delivery-count"]];
     };
     await look(true);
@@ -207,8 +207,8 @@ describe.concurrent.each(["RabbitMQ", "memory"])("a broker: %s", (driver) => {
     await line.queue(q, { "x-queue-type": "quorum" });
     await line.fill(q, ..."abc");
     const [first, second] = [await open(), await open()];
-    await first.channel.get(q);
-    await second.channel.get(q);
+    await first.take(q);
+    await second.take(q);
     for (const [index, { channel }] of [second, first].entries()) {
       await channel.close();
       await test.expect.poll(() => line.ready(q)).toBe(2 + index);

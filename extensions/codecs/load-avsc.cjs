@@ -1,0 +1,8 @@
+// CommonJS, and a literal `require` inside `try`, for the sake of bundlers: see `requirePeer`.
+module.exports = () => {
+  try {
+    return { loaded: require("avsc") };
+  } catch (error) {
+    return { error };
+  }
+};

@@ -1,0 +1,34 @@
+/* The names of what hopline declares beside gomessaging's exchanges and queues. They are wire format. */
+
+const deadSuffix = ".dead";
+
+export const defaultDelayPrefix = "hopline.delay";
+
+/** The queue that keeps another's parked messages. */
+export function deadQueueName(queue: string): string {
+  return queue + deadSuffix;
+}
+
+/** The queue whose dead queue has this name, if it is such a name. */
+export function ownerOfDeadQueue(name: string): string | undefined {
+  return name.endsWith(deadSuffix) ? name.slice(0, -deadSuffix.length) : undefined;
+}
+
+/** What a delay ladder has beside its levels: its last hop, the queue that discards, and the one for lost messages. */
+export type LadderEnd = "out" | "sink" | "orphans";
+
+/** An exchange or queue of a delay ladder. Only the levels exist a second time, for high priorities. */
+export function ladderName(prefix: string, step: number | LadderEnd): string {
+  return `${prefix}.${step}`;
+}
+
+/** How the names of the levels for high priorities begin. */
+export function highPriorityPrefix(prefix: string): string {
+  return `${prefix}.high`;
+}
+
+/** What {@link ladderName} would have made this name from, if it could have. */
+export function readLadderName(name: string): { prefix: string; step: number | LadderEnd } | undefined {
+  const [, prefix, level, end] = /^(.*)\.(?:(\d+)|(out|sink|orphans))$/s.exec(name) ?? [];
+  return prefix === undefined ? undefined : { prefix, step: (end as LadderEnd | undefined) ?? Number(level) };
+}

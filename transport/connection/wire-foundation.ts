@@ -1,0 +1,47 @@
+import { Changes } from "../base/changes.js";
+import { Emitter } from "../base/emitter.js";
+import type { HoplineError } from "../base/errors.js";
+import type { Role } from "../link/events.js";
+import { Link, type Links } from "../link/link.js";
+import { Watchdog } from "../link/watchdog.js";
+import { Pipeline } from "../message/pipeline.js";
+import { Telemetry } from "../telemetry/telemetry.js";
+import { type ConnectionEvents, connectionEventNames } from "./events.js";
+import type { Settings } from "./settings.js";
+
+/** What both directions of a connection stand on. */
+export interface Foundation {
+  readonly events: Emitter<ConnectionEvents>;
+  /** Notified whenever a link, a channel or a consumer gets nearer to being ready, or fails to. */
+  readonly changes: Changes;
+  readonly pipeline: Pipeline;
+  readonly telemetry: Telemetry;
+  readonly links: Links;
+  readonly watchdog: Watchdog;
+}
+
+/** What the links leave to their connection's lifecycle. */
+export interface LinkFailures {
+  onRefused(role: Role, error: HoplineError): void;
+  onGaveUp(role: Role, error: HoplineError): void;
+}
+
+export function wireFoundation(settings: Settings, failures: LinkFailures): Foundation {
+  const { broker, serviceName, propagator, labelOf, logger, onClose } = settings;
+  const events = new Emitter<ConnectionEvents>(logger, connectionEventNames);
+  const changes = new Changes();
+  const linkFor = (role: Role): Link => {
+    const link = new Link(role, broker, {
+      events,
+      onLost: (error) => onClose?.(error),
+      onRefused: (error) => failures.onRefused(role, error),
+      onGaveUp: (error) => failures.onGaveUp(role, error),
+    });
+    link.watch(() => changes.notify());
+    return link;
+  };
+  const links = { publisher: linkFor("publisher"), consumer: linkFor("consumer") };
+  const watchdog = new Watchdog({ stallTimeoutMs: broker.stallTimeoutMs, logger, links, events });
+  const telemetry = new Telemetry({ serviceName, propagator, labelOf, logger });
+  return { events, changes, pipeline: new Pipeline(), telemetry, links, watchdog };
+}

@@ -1,0 +1,188 @@
+import type { ConsumableEvent } from "../../../spec/index.js";
+import { printable, quote } from "../../../spec/text.js";
+import { backoffMs } from "../../base/backoff.js";
+import { sleep } from "../../base/clock.js";
+import type { HoplineError } from "../../base/errors.js";
+import type { Logger } from "../../base/logger.js";
+import { toError, truncate } from "../../base/thrown.js";
+import { tableBytes } from "../../driver/table-values.js";
+import type { Link } from "../../link/link.js";
+import { type Check, consumerCheck, type Wait, type Watchdog } from "../../link/watchdog.js";
+import type { AbandonedMessage, Announce, FailedMessage } from "../../message/consumer-events.js";
+import { tickMs } from "../../plan/delay-ladder.js";
+import type { QueuePlan } from "../../plan/queue-plan.js";
+import type { Forwarder } from "./forwarder.js";
+import type { HeldDelivery } from "./held-delivery.js";
+import { defaultRetry, defaultRetryInPlace, type RetryPolicy } from "./retry-policy.js";
+import { judge } from "./verdict.js";
+
+export interface SettlerNeeds {
+  readonly forwarder: Forwarder;
+  readonly announce: Announce;
+  /** The connection's policy. */
+  readonly retry: RetryPolicy | undefined;
+  readonly logger: Logger;
+  /** The publishers' link, on which the copies go. */
+  readonly link: Pick<Link, "isUsable">;
+  readonly watchdog: Pick<Watchdog, "review">;
+}
+
+/** An attempt that has failed. */
+export interface FailedAttempt {
+  readonly event: ConsumableEvent<unknown>;
+  readonly error: Error;
+  /** The options of its handler, if it has one. */
+  readonly route?: {
+    readonly retry: RetryPolicy | undefined;
+    readonly orderBy: unknown;
+    readonly onParked: ((message: AbandonedMessage) => void) | undefined;
+  };
+  /** Tells the caller, if one waits. Such a request is neither retried nor parked. */
+  readonly answer?: () => Promise<void>;
+}
+
+/** How long a message may wait in place: well under the 30 minutes after which RabbitMQ takes a delivery back. */
+const longestHoldMs = 20 * 60_000;
+/** Each level of the ladder adds to `x-death`, and the headers must still fit in a frame of 128 KiB at the end. */
+const largestDelayedHeaders = 100_000;
+const forwardingBackoff = { initialMs: 200, maxMs: 10_000 };
+
+/** Carries out the verdict on a failed attempt. A message is acknowledged only after its copy has been confirmed. */
+export class Settler {
+  /** Stalls while a failed message can be neither parked, delayed nor answered. */
+  readonly check: Check;
+  readonly #needs: SettlerNeeds;
+  readonly #queue: QueuePlan;
+  readonly #obstacles = new Map<HeldDelivery, { readonly verb: string; readonly error: Error }>();
+
+  constructor(needs: SettlerNeeds, queue: QueuePlan) {
+    this.#needs = needs;
+    this.#queue = queue;
+    this.check = consumerCheck(queue.name, { progress: () => 0, wait: () => this.#wait() });
+  }
+
+  /** Replaces a message by a copy at the end of its queue, and tells whether that worked. */
+  async renew(held: HeldDelivery): Promise<boolean> {
+    // A copy would outlive an ephemeral queue, or lose the deadline of a caller who waits.
+    if (this.#queue.isEphemeral || held.isAwaited || !held.isHeld || !(await this.#needs.forwarder.renew(held)))
+      return false;
+    held.ack();
+    return true;
+  }
+
+  /** Resolves to a wait if the next attempt is to be made in place, with the delivery still held. */
+  async settle(held: HeldDelivery, attempt: FailedAttempt): Promise<number | undefined> {
+    const { event, error, answer } = attempt;
+    const { id, type, deliveryInfo, payload } = event;
+    const failed = { queue: this.#queue.name, id, type, deliveryInfo, payload, error, attempts: held.attempt };
+    if (answer) {
+      if (await this.#persist(held, "answer", answer)) held.ack();
+      return undefined;
+    }
+    if (held.isAcknowledged) return void this.#abandon("dropped", { ...failed, reason: "acknowledged-early" });
+    return held.isHeld ? this.#retryOrPark(held, attempt, failed, this.#waitsInPlace(held, attempt)) : undefined;
+  }
+
+  async #retryOrPark(
+    held: HeldDelivery,
+    attempt: FailedAttempt,
+    failed: FailedMessage,
+    inPlace: boolean,
+  ): Promise<number | undefined> {
+    const policy = attempt.route?.retry ?? this.#needs.retry ?? (inPlace ? defaultRetryInPlace : defaultRetry);
+    const verdict = judge(failed.error, held.attempt, policy, inPlace ? longestHoldMs - held.heldMs : undefined);
+    if (verdict.kind === "park") return void (await this.#park(held, attempt, { ...failed, reason: verdict.reason }));
+
+    const { afterMs } = verdict;
+    // So that no policy makes a hot loop.
+    const waitMs = Math.max(afterMs, tickMs);
+    if (!inPlace) {
+      let fits = false;
+      const delay = async (): Promise<void> => {
+        fits = await this.#needs.forwarder.delay(held, waitMs);
+      };
+      if (!(await this.#persist(held, "delay", delay))) return undefined;
+      if (!fits) return this.#retryOrPark(held, attempt, failed, true);
+      held.ack();
+    }
+    this.#needs.logger.warn(describe(failed, `will be retried in ${Math.round(afterMs)} ms`));
+    this.#needs.announce("retried", { ...failed, afterMs });
+    return inPlace ? waitMs : undefined;
+  }
+
+  #waitsInPlace({ delivery }: HeldDelivery, { route }: FailedAttempt): boolean {
+    return (
+      route?.orderBy !== undefined ||
+      !this.#queue.takesDelayed ||
+      // Another client's headers may be nested too deeply to walk.
+      (delivery.rawProperties?.length ?? tableBytes(delivery.properties.headers)) > largestDelayedHeaders
+    );
+  }
+
+  async #park(held: HeldDelivery, { route }: FailedAttempt, message: AbandonedMessage): Promise<void> {
+    let isKept = false;
+    const park = async (): Promise<void> => {
+      isKept = await this.#needs.forwarder.park(held, message.reason, message.error);
+    };
+    if (!(await this.#persist(held, "park", park))) return;
+    held.ack();
+    this.#abandon(isKept ? "parked" : "dropped", message);
+    if (isKept) route?.onParked?.(message);
+  }
+
+  #abandon(fate: "parked" | "dropped", message: AbandonedMessage): void {
+    this.#needs.logger.error(describe(message, `was ${fate} (${printable(message.reason)})`));
+    this.#needs.announce(fate, message);
+  }
+
+  /** Repeats the action until it works. Resolves to `false` if the message goes back to its queue first. */
+  async #persist(held: HeldDelivery, verb: string, action: () => Promise<void>): Promise<boolean> {
+    const { ended } = held;
+    try {
+      for (let failures = 0; !ended.aborted; failures++) {
+        try {
+          await action();
+          return true;
+        } catch (thrown) {
+          if (ended.aborted) break;
+          this.#noteObstacle(held, verb, toError(thrown));
+          // Each restart or consumer timeout would take it nearer to the delivery limit, where the broker deletes it.
+          if (held.history.returns > 0 && (await this.renew(held))) break;
+          await sleep(backoffMs(forwardingBackoff, failures), ended);
+        }
+      }
+      return false;
+    } finally {
+      if (this.#obstacles.delete(held)) this.#needs.watchdog.review(this.check);
+    }
+  }
+
+  #noteObstacle(held: HeldDelivery, verb: string, error: Error): void {
+    if (error.message !== this.#obstacles.get(held)?.error.message) {
+      const kept = `cannot ${verb} a message of queue ${quote(this.#queue.name)}, so it stays unacknowledged`;
+      this.#needs.logger.error(`hopline: ${kept}. ${error.message}`);
+    }
+    this.#obstacles.set(held, { verb, error });
+    this.#needs.watchdog.review(this.check);
+  }
+
+  #wait(): Wait | undefined {
+    const [obstacle] = this.#obstacles.values();
+    if (!obstacle) return undefined;
+    const needsPerson = (obstacle.error as HoplineError).retryable === false;
+    // The link tells of an outage or an alarm by itself.
+    if (!needsPerson && !this.#needs.link.isUsable) return undefined;
+    const why = `it cannot ${obstacle.verb} a failed message`;
+    return { why, cause: obstacle.error, patienceMs: needsPerson ? 0 : undefined };
+  }
+}
+
+/** A message, as it reads in the log. */
+export function nameMessage(queue: string, key: string, id: string): string {
+  return `${quote(key)}${id && ` (id ${quote(truncate(id, 100))})`} on queue ${quote(queue)}`;
+}
+
+function describe({ queue, id, deliveryInfo, attempts, error }: FailedMessage, fate: string): string {
+  const which = nameMessage(queue, deliveryInfo.key, id);
+  return `hopline: ${which} failed attempt ${attempts} and ${fate}: ${printable(truncate(error.message, 1000))}`;
+}

@@ -1,0 +1,67 @@
+import type { BrokerConnection, Channel, QueueCounts } from "../driver/driver.js";
+import type { Declarations } from "../plan/declarations.js";
+import { checkDeliveryLimit, explainDeclareFailure } from "./refusals.js";
+
+/** Declares on one connection, one group at a time, and remembers which it has. */
+export class Declarer {
+  /** How many declarations the broker has accepted. */
+  accepted = 0;
+  readonly #connection: BrokerConnection;
+  readonly #declared = new WeakMap<Declarations, { readonly done: Promise<void>; finishedAt?: number }>();
+  #channel: Channel | undefined;
+  #last: Promise<unknown> = Promise.resolve();
+
+  constructor(connection: BrokerConnection) {
+    this.#connection = connection;
+  }
+
+  /**
+   * Declares the group, unless that is under way or has succeeded since the given moment. Rejects with a `HoplineError`
+   * that is `retryable` if waiting may help.
+   */
+  ensure(declarations: Declarations, since = Number.NEGATIVE_INFINITY): Promise<void> {
+    const known = this.#declared.get(declarations);
+    if (known && (known.finishedAt === undefined || known.finishedAt >= since)) return known.done;
+
+    const entry: { done: Promise<void>; finishedAt?: number } = {
+      done: this.#last.then(() => this.#declare(declarations)),
+    };
+    this.#declared.set(declarations, entry);
+    this.#last = entry.done.then(
+      () => {
+        entry.finishedAt = performance.now();
+      },
+      () => this.#declared.delete(declarations),
+    );
+    return entry.done;
+  }
+
+  /** Declares a queue passively, which counts it. Rejects with a `BrokerError`. */
+  inspect(queue: string): Promise<QueueCounts> {
+    const counts = this.#last.then(() => this.#onChannel((channel) => channel.inspect(queue)));
+    this.#last = counts.catch(() => {});
+    return counts;
+  }
+
+  async #declare(declarations: Declarations): Promise<void> {
+    for (const declaration of declarations) {
+      checkDeliveryLimit(declaration, this.#connection.version);
+      try {
+        await this.#onChannel((channel) => channel.declare(declaration));
+        this.accepted++;
+      } catch (error) {
+        throw explainDeclareFailure(error, declaration, declarations);
+      }
+    }
+  }
+
+  async #onChannel<T>(operation: (channel: Channel) => Promise<T>): Promise<T> {
+    try {
+      this.#channel ??= await this.#connection.openChannel({ confirms: false, onLost: () => {} });
+      return await operation(this.#channel);
+    } catch (error) {
+      this.#channel = undefined;
+      throw error;
+    }
+  }
+}

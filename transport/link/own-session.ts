@@ -1,0 +1,59 @@
+import { onAbort } from "../base/cancellation.js";
+import { Deadline, goodbyeMs } from "../base/deadline.js";
+import type { HoplineError } from "../base/errors.js";
+import type { BrokerAddress } from "../driver/broker-url.js";
+import type { BrokerSettings } from "./broker-settings.js";
+import { Dialer } from "./dialer.js";
+import { openSession, type Session } from "./session.js";
+
+const unwatched = { onLost(): void {}, onBlocked(): void {} };
+
+/**
+ * Does one piece of work on a connection of its own. It waits for a broker as `start()` does, but restores no loss.
+ *
+ * @param signal Ends the dialling, or the connection.
+ */
+export async function withOwnSession<T>(
+  settings: BrokerSettings,
+  role: string,
+  work: (session: Session) => Promise<T>,
+  signal: AbortSignal = new AbortController().signal,
+): Promise<T> {
+  const { startTimeoutMs } = settings;
+  const patience = new AbortController();
+  const timer = setTimeout(() => patience.abort(new Error(`no answer in ${startTimeoutMs} ms`)), startTimeoutMs);
+  let session: Session | undefined;
+  const unlisten = onAbort(signal, (reason) => {
+    patience.abort(reason);
+    void session?.close(new Deadline(0));
+  });
+  try {
+    session = await new Dialer(settings, role).connect({
+      ...unwatched,
+      signal: patience.signal,
+      onFailure: endIfRefused,
+    });
+    signal.throwIfAborted();
+    return await work(session);
+  } finally {
+    clearTimeout(timer);
+    await session?.close(new Deadline(signal.aborted ? 0 : goodbyeMs));
+    unlisten();
+  }
+}
+
+/** Whether one node of the broker takes a connection now. */
+export async function isReachable(settings: BrokerSettings, address: BrokerAddress): Promise<boolean> {
+  const signal = AbortSignal.timeout(1000);
+  try {
+    const session = await openSession(settings, { ...unwatched, address, role: "probe", signal });
+    await session.close(new Deadline(goodbyeMs));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+function endIfRefused(error: HoplineError): void {
+  if (!error.retryable) throw error;
+}

@@ -1,0 +1,63 @@
+import { checkObject, checkShortString, checkText, invalid, optional } from "../base/input.js";
+import { checkOptions } from "../base/option-names.js";
+import type { StandardSchema } from "./standard-schema.js";
+
+/** A routing key, and the schema of the payloads sent under it. */
+export interface EventContract<Key extends string = string, Payload extends StandardSchema = StandardSchema> {
+  readonly routingKey: Key;
+  readonly messageType: string;
+  readonly payload: Payload;
+}
+
+/** A routing key, and the schemas of the requests sent under it and of their results. */
+export interface RequestContract<
+  Key extends string = string,
+  Payload extends StandardSchema = StandardSchema,
+  Response extends StandardSchema = StandardSchema,
+> extends EventContract<Key, Payload> {
+  readonly response: Response;
+}
+
+/** The options of {@link defineEvent} and {@link defineRequest}. */
+export interface ContractOptions {
+  /** The payload's name in the topology. Default: the routing key. */
+  messageType?: string;
+}
+
+/**
+ * Ties a routing key to a schema. The contract goes wherever a key does, and types and validates both ends.
+ * The wire carries what the sender passed, so the schema's defaults and transforms apply once, at the receiver.
+ */
+export function defineEvent<const Key extends string, Payload extends StandardSchema>(
+  routingKey: Key,
+  payload: Payload,
+  options: ContractOptions = {},
+): EventContract<Key, Payload> {
+  checkShortString("The contract's routing key", routingKey);
+  checkOptions("The options", options, ["messageType"]);
+  const messageType = optional(checkText, "messageType", options.messageType) ?? routingKey;
+  return Object.freeze({ routingKey, messageType, payload: checkSchema(`The schema of ${routingKey}`, payload) });
+}
+
+/** {@link defineEvent} for a request and its result. */
+export function defineRequest<
+  const Key extends string,
+  Payload extends StandardSchema,
+  Response extends StandardSchema,
+>(
+  routingKey: Key,
+  schemas: { readonly request: Payload; readonly response: Response },
+  options: ContractOptions = {},
+): RequestContract<Key, Payload, Response> {
+  const event = defineEvent(routingKey, checkObject("The schemas", schemas).request, options);
+  return Object.freeze({ ...event, response: checkSchema(`The response schema of ${routingKey}`, schemas.response) });
+}
+
+export function isSchema(value: unknown): value is StandardSchema {
+  return typeof (value as StandardSchema | null | undefined)?.["~standard"]?.validate === "function";
+}
+
+function checkSchema<S>(what: string, schema: S): S {
+  if (!isSchema(schema)) throw invalid(what, "a Standard Schema, as Zod, Valibot and ArkType make", schema);
+  return schema;
+}

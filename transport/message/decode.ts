@@ -1,0 +1,54 @@
+import { isAscii } from "node:buffer";
+import { ErrParseJSON } from "../../spec/index.js";
+import { quote } from "../../spec/text.js";
+import { PermanentError } from "../base/errors.js";
+import { toError } from "../base/thrown.js";
+import type { Codec, CodecContext } from "./codec.js";
+import type { Encoded } from "./encode.js";
+import { charsetOf, isBytes, isJson, isText, mediaTypeOf } from "./media-type.js";
+
+const utf8 = new TextDecoder("utf-8", { fatal: true });
+
+/** The codec for a content type, among those that the user gave. */
+export function codecFor(contentType: string | undefined, codecs: readonly Codec[]): Codec | undefined {
+  if (codecs.length === 0 || !contentType) return undefined;
+  const mediaType = mediaTypeOf(contentType);
+  const matches = (candidate: string): boolean => mediaTypeOf(candidate) === mediaType;
+  return codecs.find((codec) => matches(codec.contentType) || codec.aliases?.some(matches));
+}
+
+/** The value in a body. Without a content type it is JSON, as gomessaging assumes. Throws a `PermanentError`. */
+export function decodePayload(
+  { body, contentType }: Encoded,
+  codecs: readonly Codec[],
+  context: CodecContext,
+): unknown {
+  const mediaType = mediaTypeOf(contentType ?? "");
+  try {
+    const codec = codecFor(contentType, codecs);
+    if (codec) return codec.decode(body, context);
+    if (mediaType === "" || isJson(mediaType)) return JSON.parse(decodeText(body, contentType));
+    if (isText(mediaType)) return decodeText(body, contentType);
+  } catch (cause) {
+    if (cause instanceof PermanentError) throw cause;
+    throw undecodable(`the body as ${mediaType || "JSON"}`, cause);
+  }
+  // Copied, so that a handler that changes its payload does not change what a retry sends.
+  if (isBytes(mediaType)) return Buffer.from(body);
+  throw new PermanentError(`No codec reads the content type ${quote(contentType)}. Add one to the codecs option.`, {
+    code: "INVALID_PAYLOAD",
+    reason: "unknown-content-type",
+  });
+}
+
+export function undecodable(what: string, cause: unknown): PermanentError {
+  const message = `${ErrParseJSON} ${what}: ${toError(cause).message}`;
+  return new PermanentError(message, { code: "INVALID_PAYLOAD", reason: "undecodable", cause });
+}
+
+function decodeText(body: Uint8Array, contentType: string | undefined): string {
+  const charset = contentType && charsetOf(contentType);
+  if (charset) return new TextDecoder(charset, { fatal: true }).decode(body);
+  // ASCII needs only copying, which for a large body is several times as fast as decoding.
+  return Buffer.isBuffer(body) && isAscii(body) ? body.toString("latin1") : utf8.decode(body);
+}

@@ -1,0 +1,33 @@
+import { andThen, type Eventually } from "../base/eventually.js";
+import { applySchema } from "./apply-schema.js";
+import type { Codec } from "./codec.js";
+import type { IncomingMessage } from "./incoming.js";
+import type { ByteStage, StageContext } from "./middleware.js";
+import { type Opened, openMessage } from "./open.js";
+import { unpack } from "./pipeline.js";
+import type { StandardSchema } from "./standard-schema.js";
+
+/** How one receiver reads. */
+export interface Reception {
+  readonly stages: readonly ByteStage[];
+  readonly stageContext: StageContext;
+  readonly codecs: readonly Codec[];
+  readonly schema: StandardSchema | undefined;
+  readonly isResult: boolean;
+}
+
+/** A message's way in, for events, requests and results alike: byte stages, decoding, and then the contract. */
+export function receive(message: IncomingMessage, reception: Reception): Eventually<Opened> {
+  const { stages, stageContext, codecs, schema, isResult } = reception;
+  const { routingKey } = message;
+  return andThen(unpack(stages, message, stageContext), (unpacked) => {
+    // Only now, so that a stage that refuses or shows messages sees this one too.
+    if (message.malformed && unpacked.body === message.body) throw message.malformed;
+    const { identity } = unpacked;
+    const read = openMessage(unpacked, codecs, { routingKey, isResult });
+    const opened = identity ? { ...read, identity } : read;
+    if (!schema) return opened;
+    const valid = applySchema(schema, opened.payload, isResult ? "result" : "payload", routingKey);
+    return andThen(valid, (payload) => ({ ...opened, payload }));
+  });
+}

@@ -1,0 +1,74 @@
+import type { Headers } from "../../spec/index.js";
+import { checkBoolean, checkInteger, checkObject, checkShortString, invalid } from "../base/input.js";
+import { checkOptions } from "../base/option-names.js";
+
+/** A queue's arguments. RabbitMQ fixes them when it creates the queue. */
+export interface QueueOptions {
+  /** Default: `"quorum"`. */
+  type?: "quorum" | "classic";
+  /** One replica consumes, and the others stand by. Default: `true`, but left out by `addQueueConsumer`. */
+  singleActiveConsumer?: boolean;
+  /**
+   * The broker deletes the queue with its messages after so long without a consumer; `false` keeps it.
+   * Default: five days, a second if ephemeral, and never with `addQueueConsumer`.
+   */
+  expiresMs?: number | false;
+  /** Any arguments, over the others. One set to `undefined` is left out altogether. Default: none. */
+  arguments?: Headers;
+}
+
+/** The options that the handlers of one queue share. Two that disagree are an error. */
+export interface SharedQueueOptions {
+  /** How many unacknowledged messages the consumer may hold. Default: the connection's `prefetchLimit`. */
+  prefetch?: number;
+  /** Parked messages are published here. If that fails, they go to `<queue>.dead`. Default: none. */
+  deadLetterExchange?: string;
+  /** Their routing key there. Default: their own. */
+  deadLetterRoutingKey?: string;
+  /** Default: gomessaging's arguments. */
+  queue?: QueueOptions;
+}
+
+const queueOptions = ["type", "singleActiveConsumer", "expiresMs", "arguments"] as const;
+
+/** What registrations asked for: `prefetch`, and queue arguments by name. `undefined` leaves an argument out. */
+export type Choices = Map<string, unknown>;
+
+/** Ten years. RabbitMQ closes the channel over a longer TTL, of a queue or of a message. */
+export const longestExpiryMs = 315_360_000_000;
+
+/** AMQP reads 0 as no limit, and quorum queues as 2,000, so it is refused. */
+export function checkPrefetch(what: string, value: unknown): number {
+  return checkInteger(what, value, 1, 65_535);
+}
+
+export function choicesIn(options: SharedQueueOptions): Choices {
+  const { prefetch, deadLetterExchange, deadLetterRoutingKey } = options;
+  const queue: QueueOptions = checkOptions("queue", options.queue ?? {}, queueOptions);
+  const { type, singleActiveConsumer, expiresMs } = queue;
+  const choices: Choices = new Map();
+  if (prefetch !== undefined) choices.set("prefetch", checkPrefetch("prefetch", prefetch));
+  if (deadLetterExchange !== undefined) {
+    choices.set("x-dead-letter-exchange", checkShortString("deadLetterExchange", deadLetterExchange));
+  }
+  if (deadLetterRoutingKey !== undefined) {
+    choices.set("x-dead-letter-routing-key", checkShortString("deadLetterRoutingKey", deadLetterRoutingKey));
+  }
+  if (type !== undefined) {
+    if (type !== "quorum" && type !== "classic") throw invalid("queue.type", '"quorum" or "classic"', type);
+    choices.set("x-queue-type", type);
+  }
+  if (singleActiveConsumer !== undefined) {
+    choices.set("x-single-active-consumer", checkBoolean("queue.singleActiveConsumer", singleActiveConsumer));
+  }
+  if (expiresMs !== undefined) {
+    choices.set(
+      "x-expires",
+      expiresMs === false ? undefined : checkInteger("queue.expiresMs", expiresMs, 1, longestExpiryMs),
+    );
+  }
+  for (const [name, value] of Object.entries(checkObject("queue.arguments", queue.arguments ?? {}))) {
+    choices.set(name, value);
+  }
+  return choices;
+}

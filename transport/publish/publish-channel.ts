@@ -1,0 +1,250 @@
+import { Chain } from "../base/chain.js";
+import type { HoplineError } from "../base/errors.js";
+import type { Logger } from "../base/logger.js";
+import { toError } from "../base/thrown.js";
+import type { BrokerError, Channel, Confirmation, Delivery, Publication } from "../driver/driver.js";
+import { refusesAfterElection } from "../driver/version.js";
+import type { Link } from "../link/link.js";
+import type { Session } from "../link/session.js";
+import type { Check, Wait } from "../link/watchdog.js";
+import type { Declarations, Prerequisites } from "../plan/declarations.js";
+import { explainClosure, explainConfirmation } from "./answers.js";
+import { ChannelOpener, type ChannelOpenerNeeds } from "./channel-opener.js";
+import type { OnOutcome, OutgoingMessage } from "./outgoing-message.js";
+import { PendingPublish, type PendingPublishOwner } from "./pending-publish.js";
+import type { PublishWindow } from "./publish-window.js";
+
+export interface PublishChannelNeeds extends ChannelOpenerNeeds {
+  /** The publishers' link. */
+  readonly link: Link;
+  readonly window: PublishWindow;
+  readonly logger: Logger;
+  readonly stallTimeoutMs: number;
+}
+
+/** Awaits direct replies. Those come to one channel alone, so a request is never sent again on another. */
+export interface ReplyListener {
+  onReply(delivery: Delivery): void;
+  onLost(error: BrokerError): void;
+}
+
+/**
+ * How much may be unconfirmed at once. After a loss, what was on the channel may or may not have arrived, while what
+ * was never sent surely has not. So a small limit keeps most outcomes known.
+ */
+const maxUnconfirmed = { messages: 2048, bytes: 16 * 2 ** 20 };
+
+/** A large message gets the time that it takes at this rate, on top of `stallTimeoutMs`. */
+const slowestBytesPerMs = 64;
+
+/**
+ * Sends to one destination, in order, and sends again what a lost channel left unconfirmed. Each destination has a
+ * channel of its own, because the broker answers one bad message by closing the channel.
+ */
+export class PublishChannel implements PendingPublishOwner, Check {
+  readonly role = "publisher";
+  readonly name: string;
+  readonly window: PublishWindow;
+  readonly logger: Logger;
+  readonly waiting = new Chain<PendingPublish>();
+  readonly #needs: PublishChannelNeeds;
+  readonly #replies: ReplyListener | undefined;
+  readonly #hasDeclarations: boolean;
+  readonly #opener: ChannelOpener;
+  readonly #unconfirmed = new Set<PendingPublish>();
+  #unconfirmedBytes = 0;
+  #hasSuspect = false;
+  /** The latest message whose prerequisites have been declared, or are being. */
+  #declared: { readonly pending: PendingPublish; readonly session: Session; isDone: boolean } | undefined;
+  #isPumping = false;
+  /** Only the oldest message's confirm is progress: a node that is cut off still confirms what no queue takes. */
+  #oldest: PendingPublish | undefined;
+  #progress = 0;
+
+  constructor(needs: PublishChannelNeeds, name: string, declarations: Declarations, replies?: ReplyListener) {
+    this.name = name;
+    this.window = needs.window;
+    this.logger = needs.logger;
+    this.#needs = needs;
+    this.#replies = replies;
+    this.#hasDeclarations = declarations.length > 0;
+    this.#opener = new ChannelOpener(needs, {
+      declarations,
+      onReply: replies && ((delivery) => replies.onReply(delivery)),
+      onOpen: () => this.pump(),
+      onLost: (error) => this.#takeBack(error),
+      onRefused: (error) => this.#refuseWaiting(error),
+    });
+  }
+
+  get isOpen(): boolean {
+    return this.#opener.current(this.#needs.link.session) !== undefined;
+  }
+
+  get error(): HoplineError | undefined {
+    return this.#opener.error;
+  }
+
+  get obstacle(): string {
+    const { blockedBy, error = this.error } = this.#needs.link;
+    if (blockedBy !== undefined) return ` The broker takes no messages for now: ${blockedBy}.`;
+    return error ? ` ${error.message}` : "";
+  }
+
+  get subject(): string {
+    return `Publishing to ${this.name}`;
+  }
+
+  progress(): number {
+    return this.#progress;
+  }
+
+  wait(): Wait | undefined {
+    const { link, stallTimeoutMs } = this.#needs;
+    const { session } = link;
+    [this.#oldest] = this.#unconfirmed;
+    if (this.#oldest) {
+      const why = "the broker confirms nothing. Its node may be cut off from its peers, or a queue may have no leader";
+      const patienceMs = stallTimeoutMs + Math.floor(this.#oldest.message.bytes / slowestBytesPerMs / 1000) * 1000;
+      return { why, patienceMs, suspectsNode: true };
+    }
+    const next = this.waiting.first;
+    if (next && !next.publication) return { why: "a byte stage or a schema has not finished with the next message" };
+    if (!next && !this.#opener.isOpening(session)) return undefined;
+    const why = "the broker does not declare the destination, or open a channel";
+    return { why, cause: this.error, step: session?.declarer.accepted, suspectsNode: !this.error };
+  }
+
+  /** Declares the destination and opens the channel ahead of the first message. */
+  open(): void {
+    const { session } = this.#needs.link;
+    if (session) this.#opener.open(session);
+  }
+
+  /** Calls back exactly once, and perhaps before it returns. */
+  enqueue(message: OutgoingMessage, onOutcome: OnOutcome): PendingPublish {
+    const pending = new PendingPublish(message, onOutcome, this);
+    pending.begin();
+    if (!pending.isWanted) return pending;
+    this.#needs.link.open();
+    this.pump();
+    return pending;
+  }
+
+  /** Resolves to `result` on the broker's confirm. */
+  send<T = void>(message: OutgoingMessage, onOutcome?: OnOutcome, result?: T): Promise<T> {
+    return new Promise((resolve, reject) =>
+      this.enqueue(message, (error, wasSent) => {
+        onOutcome?.(error, wasSent);
+        if (error) reject(error);
+        else resolve(result as T);
+      }),
+    );
+  }
+
+  pump(): void {
+    const { session, blockedBy } = this.#needs.link;
+    if (this.#isPumping || this.waiting.size === 0 || !session || blockedBy !== undefined) return;
+    const channel = this.#opener.current(session);
+    if (!channel) return void this.#opener.open(session);
+
+    this.#isPumping = true;
+    for (let next = this.waiting.first; next; next = this.waiting.first) {
+      const { publication } = next;
+      if (!publication || !this.#hasRoomFor(next) || !this.#isDeclaredFor(next, session)) break;
+      this.#transmit(next, publication, channel);
+    }
+    this.#isPumping = false;
+  }
+
+  #hasRoomFor(pending: PendingPublish): boolean {
+    if (this.#unconfirmed.size === 0) return true;
+    if (pending.isSuspect || this.#hasSuspect) return false;
+    return this.#unconfirmed.size < maxUnconfirmed.messages && this.#unconfirmedBytes < maxUnconfirmed.bytes;
+  }
+
+  /** Whether the broker has the message's prerequisites. If not, they are declared now. */
+  #isDeclaredFor(pending: PendingPublish, session: Session): boolean {
+    const { prerequisites } = pending.message;
+    if (!prerequisites || !this.#needs.declare) return true;
+    if (this.#declared?.pending === pending && this.#declared.session === session) return this.#declared.isDone;
+    void this.#declare(pending, prerequisites, session);
+    return false;
+  }
+
+  async #declare(pending: PendingPublish, { groups, since }: Prerequisites, session: Session): Promise<void> {
+    const declared = { pending, session, isDone: false };
+    this.#declared = declared;
+    try {
+      for (const group of groups) await session.declarer.ensure(group, since);
+      declared.isDone = true;
+    } catch (thrown) {
+      const cause = toError(thrown);
+      const why = `it was not confirmed, and cannot be sent again (${cause.message})`;
+      if (!session.ended.aborted) pending.withdraw(pending.wasSent ? pending.errorFor({ why, cause }) : cause);
+    }
+    this.pump();
+  }
+
+  #transmit(pending: PendingPublish, publication: Publication, channel: Channel): void {
+    this.#declared = undefined;
+    try {
+      channel.publish(publication, (confirmation) => this.#confirm(pending, confirmation));
+    } catch (thrown) {
+      return void pending.finish(toError(thrown));
+    }
+    this.#unconfirmed.add(pending);
+    this.#unconfirmedBytes += pending.message.bytes;
+    this.#hasSuspect = pending.isSuspect;
+    pending.sent(publication);
+  }
+
+  #confirm(pending: PendingPublish, confirmation: Confirmation): void {
+    if (pending === this.#oldest || !this.#oldest) this.#progress++;
+    if (pending === this.#oldest) this.#oldest = undefined;
+    this.#unconfirmed.delete(pending);
+    this.#unconfirmedBytes -= pending.message.bytes;
+    this.#hasSuspect = false;
+    if (confirmation === "refused") this.#distrustChannel();
+    pending.finish(explainConfirmation(confirmation, pending.message, this.name));
+    this.pump();
+  }
+
+  /** Where a refusal may be the channel's fault, the next message gets a new one. Replies would be lost with it. */
+  #distrustChannel(): void {
+    const version = this.#needs.link.session?.connection.version;
+    if (refusesAfterElection(version) && this.#unconfirmed.size === 0 && !this.#replies) this.#opener.discard();
+  }
+
+  /**
+   * Puts what a lost channel left unconfirmed back at the front of the line. The broker does not say which message made
+   * it close a channel, so each is then a suspect and is sent alone: the one that closes the channel again is at fault.
+   */
+  #takeBack(cause: BrokerError): void {
+    const unconfirmed = [...this.#unconfirmed];
+    const isRefusal = cause.scope === "channel";
+    this.#unconfirmed.clear();
+    this.#oldest = undefined;
+    this.#unconfirmedBytes = 0;
+    this.#hasSuspect = false;
+    this.#isPumping = true;
+    for (const pending of unconfirmed.reverse()) {
+      const { message } = pending;
+      if (isRefusal && unconfirmed.length === 1) {
+        const declares = this.#needs.declare && (this.#hasDeclarations || message.prerequisites !== undefined);
+        pending.finish(explainClosure(cause, message, this.name, declares));
+      } else if (pending.isWanted && !this.#replies) pending.takeBack(isRefusal);
+      else pending.finish(pending.errorFor({ why: `its channel ended before the confirm (${cause.message})`, cause }));
+    }
+    this.#replies?.onLost(cause);
+    this.#isPumping = false;
+    this.pump();
+  }
+
+  #refuseWaiting(cause: HoplineError): void {
+    this.logger.error(`hopline: ${cause.message}`);
+    for (let pending = this.waiting.first; pending; pending = this.waiting.first) {
+      pending.abandon({ why: "its destination cannot be declared", cause, code: cause.code });
+    }
+  }
+}

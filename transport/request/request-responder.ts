@@ -1,0 +1,147 @@
+import { textOf } from "../../spec/cloudevents/values.js";
+import { CECorrelationID, type ConsumableEvent } from "../../spec/index.js";
+import { quote } from "../../spec/text.js";
+import { andThen } from "../base/eventually.js";
+import type { Reading } from "../consume/reader.js";
+import type { Responder } from "../consume/responder.js";
+import type { Route } from "../consume/route.js";
+import type { AwaitedCall, UnackedDelivery } from "../consume/unacked-delivery.js";
+import type { Delivery, Publication } from "../driver/driver.js";
+import { isDamagedReplyName } from "../driver/reply-names.js";
+import { NoData } from "../message/codec.js";
+import { codecFor } from "../message/decode.js";
+import type { Message } from "../message/message.js";
+import type { PublishOutcome } from "../message/middleware.js";
+import { countIn, ourHeaders } from "../message/our-headers.js";
+import type { QueuePlan } from "../plan/queue-plan.js";
+import { type PreparedMessage, publicationOf, type SendPrepared, sendOn } from "../publish/prepared-message.js";
+import type { MessageRules } from "../publish/preparer.js";
+import type { PublishChannel } from "../publish/publish-channel.js";
+import type { PublishSpans } from "../publish/publish-spans.js";
+import { type FailureReplyNeeds, failureReply } from "./failure-reply.js";
+import { type ResponseNeeds, ResponseSender, resultType } from "./response-sender.js";
+
+export interface ResponderNeeds extends FailureReplyNeeds, ResponseNeeds {
+  readonly spans: PublishSpans;
+}
+
+/** Sends a request handler's outcome back: straight to a caller who waits, or else through the response exchange. */
+export class RequestResponder implements Responder {
+  readonly #needs: ResponderNeeds;
+  readonly #replies: PublishChannel;
+  readonly #responses: ResponseSender;
+  /** An external queue's senders know nothing of the response exchange. */
+  readonly #onlyReplies: boolean;
+
+  constructor(needs: ResponderNeeds, queue: QueuePlan) {
+    this.#needs = needs;
+    this.#onlyReplies = queue.source.external !== undefined;
+    this.#replies = needs.channels.named("the caller's reply queue");
+    this.#responses = new ResponseSender(needs);
+  }
+
+  /**
+   * The call's deadline is the earlier of two: the expiration, which is late because it is counted from now, and the
+   * deadline header, which is exact as far as the two clocks agree.
+   */
+  callOf({ properties: { replyTo, expiration, headers } }: Delivery): AwaitedCall | undefined {
+    if (!replyTo) return undefined;
+    if (isDamagedReplyName(replyTo)) {
+      const ignored = `a request's replyTo, ${quote(replyTo)}, is ignored: it is a damaged direct reply address`;
+      return void this.#needs.logger.warn(`hopline: ${ignored}.`);
+    }
+    const endsAt = countIn(headers, ourHeaders.deadline) || Number.POSITIVE_INFINITY;
+    const remainingMs = Math.min(Number(expiration) || Number.POSITIVE_INFINITY, endsAt - Date.now());
+    return { replyTo, deadline: performance.now() + remainingMs };
+  }
+
+  hasExpired({ call, origin }: UnackedDelivery): boolean {
+    if (!call || call.deadline > performance.now()) return false;
+    const advice = "If the caller still waits, the clocks of the two machines disagree.";
+    this.#needs.logger.warn(`hopline: ${quote(origin.routingKey)} is not run, since its timeout has passed. ${advice}`);
+    return true;
+  }
+
+  async respond(
+    unacked: UnackedDelivery,
+    route: Route,
+    request: ConsumableEvent<unknown>,
+    result: unknown,
+  ): Promise<void> {
+    const { call, delivery, origin } = unacked;
+    if (!call && (result === undefined || this.#onlyReplies)) return;
+    const caller = textOf(delivery.properties.headers.service) || request.source;
+    if (!call && !caller) {
+      const why = "it has neither a service header nor replyTo";
+      return this.#needs.logger.warn(`hopline: the result of ${quote(origin.routingKey)} is not sent: ${why}.`);
+    }
+    const rules: MessageRules = {
+      kind: "result",
+      exchange: call ? "" : this.#responses.exchange,
+      pipeline: route.pipeline,
+      codec: codecFor(delivery.properties.contentType, route.codecs),
+      service: caller,
+      requestId: request.id,
+      defaultType: resultType,
+      template: call && "",
+      queueKey: call?.replyTo,
+      schemaOf: () => route.contract?.response,
+    };
+    const send: SendPrepared = call
+      ? (prepared) => this.#reply(prepared, call, delivery)
+      : this.#responses.sendPrepared;
+    const asked = (this.#onlyReplies && request.type) || origin.routingKey;
+    const routingKey = call ? asked : (route.responseKey ?? asked);
+    const message = resultMessage(routingKey, result === undefined ? NoData : result, request);
+    await this.#needs.dispatcher.dispatch(message, rules, send);
+  }
+
+  async refuse(unacked: UnackedDelivery, reading: Reading, error: Error): Promise<void> {
+    const { call, delivery, origin, ended } = unacked;
+    if (!call || call.deadline <= performance.now()) return;
+    const { spans } = this.#needs;
+    const { body, contentType, contentEncoding, headers } = await failureReply(this.#needs, unacked, reading, error);
+    const { correlationId } = delivery.properties;
+    const publication = replyOf(call, delivery, {
+      body,
+      properties: { contentType, contentEncoding, correlationId, headers },
+    });
+    // The handler's span has ended, so this one goes on from the request's.
+    const operation = spans.begin(
+      { exchange: "", template: "" },
+      call.replyTo,
+      headers,
+      reading.event.deliveryInfo.headers,
+    );
+    if (correlationId) operation?.correlate(correlationId);
+    const outgoing = { routingKey: origin.routingKey, publication, bytes: 0, signal: ended };
+    await this.#replies.send(outgoing, (failure, wasSent) => spans.end(operation, failure, wasSent));
+  }
+
+  #reply(prepared: PreparedMessage, call: AwaitedCall, request: Delivery): Promise<PublishOutcome> {
+    const { correlationId } = request.properties;
+    if (correlationId) prepared.operation?.correlate(correlationId);
+    const publication = andThen(prepared.encoded, (encoded) =>
+      replyOf(call, request, publicationOf(encoded, prepared.message, "", false, { correlationId })),
+    );
+    return sendOn(this.#replies, { ...prepared, bytes: 0 }, { publication });
+  }
+}
+
+/** Not mandatory: before RabbitMQ 4.2, every direct reply would be returned as unroutable. */
+function replyOf(
+  { replyTo }: AwaitedCall,
+  original: Delivery,
+  { properties, body }: Pick<Publication, "properties" | "body">,
+): Publication {
+  return { exchange: "", routingKey: replyTo, mandatory: false, properties, body, original };
+}
+
+/** A result belongs to its request's flow. A request that has none begins one. */
+function resultMessage(routingKey: string, payload: unknown, { id, correlationId }: ConsumableEvent<unknown>): Message {
+  const flow = correlationId || id;
+  const cause = correlationId !== id && correlationId ? id : "";
+  // Headers cost more than the option, but take whatever text the request came with.
+  if (!cause && /^[ -~]*$/.test(flow)) return { routingKey, payload, correlationId: flow };
+  return { routingKey, payload, headers: { [CECorrelationID]: flow, "ce-causationid": cause || undefined } };
+}
