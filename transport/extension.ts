@@ -22,7 +22,8 @@ import {
   invalid,
   optional,
 } from "./base/input.js";
-import { type Logger, shield } from "./base/logger.js";
+import { LimitedLog } from "./base/limited-log.js";
+import { type Logger, logThrown, shield } from "./base/logger.js";
 import { checkFields, checkOptions } from "./base/option-names.js";
 import {
   codeOf as codeOfError,
@@ -112,7 +113,12 @@ export const safeCallback: <Args extends unknown[]>(
   name: string,
   callback: (...args: Args) => unknown,
   logger: Logger,
-) => (...args: Args) => void = shield;
+) => (...args: Args) => void = (name, callback, logger) => shield(name, callback, LimitedLog.of(logger));
+
+/** Logs an error with its stack and its causes. `what` is such as `"the cache failed"`; keep it free of ids. */
+export function logFailure(logger: Logger, what: string, thrown: unknown): void {
+  logThrown(LimitedLog.of(logger), what, thrown);
+}
 
 /** A name in double quotes, and {@link printable}. */
 export const quote: (name: string) => string = quoteName;

@@ -94,7 +94,7 @@ export {
   RetryError,
   type RetryErrorOptions,
 } from "./base/errors.js";
-export type { Logger } from "./base/logger.js";
+export type { LogEntry, LogFields, Logger } from "./base/logger.js";
 export type { OneOrMany } from "./base/one-or-many.js";
 export { Connection } from "./connection/connection.js";
 export type { ConnectionEvents, ConnectionStatus, Health } from "./connection/events.js";

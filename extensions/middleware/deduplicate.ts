@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import type { InboundMessage, Middleware } from "hopline";
-import { check, mustBeCalled, quote, toError } from "hopline/extension";
+import { check, logFailure, mustBeCalled, quote } from "hopline/extension";
 import { memoryStore, type SeenStore } from "./seen-store.js";
 
 /** The options of {@link deduplicate}. */
@@ -19,13 +19,12 @@ export function deduplicate(options: DeduplicateOptions = {}): Middleware {
   check.function("store.set", store.set);
   const running = new Map<string, Promise<void>>();
 
-  const remember = async (key: string, { kind, event, logger }: InboundMessage, result: unknown): Promise<void> => {
+  const remember = async (key: string, { kind, pattern, logger }: InboundMessage, result: unknown): Promise<void> => {
     try {
       await store.set(key, kind === "request" ? { result } : {});
     } catch (thrown) {
       // Failing the attempt would run the handler again, which is the very thing to avoid.
-      const which = quote(event.deliveryInfo.key);
-      logger.error(`hopline: ${which} was handled, but deduplicate's store failed: ${toError(thrown).message}`);
+      logFailure(logger, `a message of ${quote(pattern)} was handled, but deduplicate's store failed`, thrown);
     }
   };
 

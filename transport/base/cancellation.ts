@@ -14,6 +14,7 @@ export function onAbort(signal: AbortSignal, listener: (reason: unknown) => void
     listenersBySignal.set(signal, listeners);
     signal.addEventListener("abort", () => {
       for (const each of listeners) each(signal.reason);
+      listeners.clear();
     });
   }
   listeners.add(listener);

@@ -1,7 +1,7 @@
 /** A promise together with what settles it. Its rejection is never reported as unhandled. */
 export interface Deferred<T> {
   readonly promise: Promise<T>;
-  resolve(value: T): void;
+  resolve(value: T | PromiseLike<T>): void;
   reject(error: unknown): void;
 }
 

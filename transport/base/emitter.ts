@@ -1,5 +1,5 @@
 import { checkFunction } from "./input.js";
-import { type Logger, shield } from "./logger.js";
+import { type Log, shield } from "./logger.js";
 import { unknownName } from "./option-names.js";
 
 type Listener<T> = (event: T) => void;
@@ -13,10 +13,10 @@ export interface Emits<Events> {
 export class Emitter<Events> {
   readonly #listeners: { [Name in keyof Events]?: Map<Listener<Events[Name]>, Listener<Events[Name]>> } =
     Object.create(null);
-  readonly #logger: Logger;
+  readonly #logger: Log;
   readonly #names: readonly string[];
 
-  constructor(logger: Logger, names: readonly (keyof Events & string)[]) {
+  constructor(logger: Log, names: readonly (keyof Events & string)[]) {
     this.#names = names;
     this.#logger = logger;
   }

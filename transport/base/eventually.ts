@@ -24,11 +24,6 @@ export function isThenable<T>(value: T | PromiseLike<T>): value is PromiseLike<T
 export class InOrder {
   #last: Promise<void> | undefined;
 
-  /** Whether every value has been handed on. */
-  get isEmpty(): boolean {
-    return this.#last === undefined;
-  }
-
   /** The step must not reject. */
   keep<T>(step: Eventually<T>): Eventually<T> {
     if (this.#last === undefined && !(step instanceof Promise)) return step;

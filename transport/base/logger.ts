@@ -1,21 +1,66 @@
+import { printable } from "../../spec/text.js";
+import { reasonOf } from "./error-chain.js";
 import { isThenable } from "./eventually.js";
 import { toError } from "./thrown.js";
 
-/** Where hopline writes. `console` is one, and so are pino and winston. */
+/** Where hopline writes. `console` is one, and so are pino and winston, which each get fields in their own way. */
 export interface Logger {
   debug(message: string): void;
   info(message: string): void;
   warn(message: string): void;
   error(message: string): void;
+  /** Gets every line, with its fields and its error, in place of the other four. Default: those get one string. */
+  logEntry?(entry: LogEntry): void;
+}
+
+/** One line of the log. */
+export interface LogEntry {
+  readonly level: "debug" | "info" | "warn" | "error";
+  /** Printable, and complete without the fields. */
+  readonly message: string;
+  readonly fields: LogFields;
+  /** What your own code threw, or what else lies behind the line. */
+  readonly error?: Error;
+}
+
+/** What a line of the log is about. Each field is there if it applies. */
+export interface LogFields {
+  readonly queue?: string;
+  /** The message's routing key. */
+  readonly key?: string;
+  /** The event's id. */
+  readonly id?: string;
+  readonly attempt?: number;
+  /** Why the message was parked or dropped. */
+  readonly reason?: string;
+  /** The code of hopline's own error. */
+  readonly code?: string;
+  /** How many lines this one stands for. */
+  readonly omitted?: number;
+}
+
+export interface LogDetails extends LogFields {
+  readonly error?: Error;
+  /** For a line that each message can bring: what such lines have in common, as it reads after "lines about". */
+  readonly topic?: string;
+}
+
+/** The user's logger as hopline's own code writes to it. It never throws. */
+export type Log = Record<LogEntry["level"], (message: string, details?: LogDetails) => void>;
+
+/** Logs what some code of the user's has thrown, which it may do for every message. `what` is such as `"X threw"`. */
+export function logThrown(log: Log, what: string, thrown: unknown): void {
+  const error = toError(thrown);
+  log.error(`hopline: ${what}: ${printable(reasonOf(error))}`, { error, topic: `how ${what}` });
 }
 
 /** Wraps a user's callback, so that what it throws or rejects with is logged and goes no further. */
 export function shield<A extends unknown[]>(
   name: string,
   callback: (...args: A) => unknown,
-  logger: Logger | undefined,
+  log: Log | undefined,
 ): (...args: A) => void {
-  const report = (thrown: unknown): void => logger?.error(`hopline: ${name} threw: ${toError(thrown).message}`);
+  const report = (thrown: unknown): void => log && logThrown(log, `${name} threw`, thrown);
   return (...args) => {
     try {
       const result = callback(...args);
@@ -27,8 +72,8 @@ export function shield<A extends unknown[]>(
 }
 
 /** A logger that never throws. There is nowhere to report that it tried. */
-export function shieldLogger(logger: Logger): Logger {
-  const level = (name: keyof Logger): ((message: string) => void) =>
+export function shieldLogger(logger: Logger): Log {
+  const level = (name: keyof Log): ((message: string) => void) =>
     shield(name, (message) => logger[name](message), undefined);
   return { debug: level("debug"), info: level("info"), warn: level("warn"), error: level("error") };
 }

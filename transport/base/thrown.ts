@@ -7,13 +7,18 @@ import { inspect, types } from "node:util";
 export function toError(thrown: unknown): Error {
   try {
     if (isOrdinaryError(thrown)) return thrown;
-    if (typeof thrown === "string") return new Error(thrown);
+    if (typeof thrown === "string") return standIn(thrown);
     const { message, code } = Object(thrown) as { message?: unknown; code?: unknown };
-    const error = new Error(typeof message === "string" ? message : show(thrown), { cause: thrown });
+    const error = standIn(typeof message === "string" ? message : show(thrown), { cause: thrown });
     return code === undefined ? error : Object.assign(error, { code });
   } catch {
-    return new Error("A value was thrown that cannot be read");
+    return standIn("A value was thrown that cannot be read");
   }
+}
+
+/** It has no frames, since they would point here, and not to where the value was thrown. */
+function standIn(message: string, options?: ErrorOptions): Error {
+  return Object.assign(new Error(message, options), { stack: `Error: ${message}` });
 }
 
 /** A proxy may throw at any read. An error with a `then` would be taken for a promise, and its failure for success. */

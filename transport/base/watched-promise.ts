@@ -1,4 +1,4 @@
-/** Settles as another promise does, and tells when someone is given that outcome, by `await`, `then` or `catch`. */
+/** Settles as another promise does, and tells when someone is given its failure, by `await`, `then` or `catch`. */
 export class WatchedPromise<T> extends Promise<T> {
   readonly #onSeen: () => void;
 
@@ -20,7 +20,7 @@ export class WatchedPromise<T> extends Promise<T> {
     onValue?: ((value: T) => A | PromiseLike<A>) | null,
     onError?: ((error: unknown) => B | PromiseLike<B>) | null,
   ): Promise<A | B> {
-    super.then(this.#onSeen, this.#onSeen);
+    super.then(undefined, this.#onSeen);
     return super.then(onValue, onError);
   }
 }

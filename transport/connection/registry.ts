@@ -3,7 +3,7 @@ import type { Endpoint, EventHandler } from "../../spec/index.js";
 import type { Changes } from "../base/changes.js";
 import { HoplineError } from "../base/errors.js";
 import { optional } from "../base/input.js";
-import type { Logger } from "../base/logger.js";
+import type { Log } from "../base/logger.js";
 import { checkOptions } from "../base/option-names.js";
 import type { RequestConsumerOptions } from "../consume/options.js";
 import type { QueueConsumer } from "../consume/queue-consumer.js";
@@ -25,6 +25,7 @@ const consumerOptions = [
   "concurrency",
   "orderBy",
   "onParked",
+  "readTimeoutMs",
   "codec",
   "use",
   "prefetch",
@@ -40,7 +41,7 @@ export interface RegistryNeeds {
   readonly publishing: Pick<Publishing, "channels" | "sender" | "caller">;
   readonly routeDefaults: RouteDefaults;
   readonly changes: Changes;
-  readonly logger: Logger;
+  readonly logger: Log;
   newConsumer(queue: QueuePlan, onStopped: () => void): QueueConsumer;
   /** Throws if nothing can be added any more. */
   checkOpen(): void;

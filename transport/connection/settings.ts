@@ -1,5 +1,6 @@
 import type { TextMapPropagator } from "@opentelemetry/api";
-import type { ErrorNotificationHandler, NotificationHandler, RoutingKeyMapper } from "../../spec/index.js";
+import type { ErrorNotificationHandler, NotificationHandler } from "../../spec/index.js";
+import { quote } from "../../spec/text.js";
 import { HoplineError } from "../base/errors.js";
 import {
   checkBoolean,
@@ -11,13 +12,15 @@ import {
   invalid,
   optional,
 } from "../base/input.js";
-import { type Logger, shield, shieldLogger } from "../base/logger.js";
+import { LimitedLog } from "../base/limited-log.js";
+import { shield } from "../base/logger.js";
 import { checkOptions } from "../base/option-names.js";
 import { type RetryPolicy, resolveRetry } from "../consume/settle/retry-policy.js";
 import { type BrokerSettings, resolveBrokerSettings } from "../link/broker-settings.js";
 import { type Codec, checkCodec } from "../message/codec.js";
 import { checkPrefetch } from "../plan/queue-options.js";
 import type { HeaderPrefix } from "../publish/attributes.js";
+import { Labels } from "../telemetry/labels.js";
 import { Recorder, shieldMapper } from "../telemetry/recorder.js";
 import type { ConnectionOptions } from "./options.js";
 
@@ -64,9 +67,9 @@ export interface Settings {
   readonly retry: RetryPolicy | undefined;
   readonly codecs: readonly Codec[];
   readonly legacySupport: boolean;
-  readonly logger: Logger;
+  readonly logger: LimitedLog;
   readonly propagator: TextMapPropagator | undefined;
-  readonly labelOf: RoutingKeyMapper | undefined;
+  readonly labels: Labels;
   readonly recorder: Recorder | undefined;
   readonly onClose: ((error: Error) => void) | undefined;
   readonly onNotification: NotificationHandler | undefined;
@@ -90,11 +93,14 @@ export function resolveSettings(options: ConnectionOptions): Settings {
     checkFunction("propagator.inject", propagator?.inject);
     checkFunction("propagator.extract", propagator?.extract);
   }
-  const logger = shieldLogger(optional(checkObject, "logger", options.logger) ?? console);
+  const logger = new LimitedLog(optional(checkObject, "logger", options.logger) ?? console);
   const callback = <A>(name: string, given: ((argument: A) => void) | undefined): typeof given =>
     given === undefined ? undefined : shield(name, checkFunction(name, given), logger);
   const mapper = optional(checkFunction, "routingKeyMapper", options.routingKeyMapper);
-  const labelOf = mapper && shieldMapper(mapper, logger);
+  const labels = new Labels(mapper && shieldMapper(mapper, logger), (key, label) => {
+    const limit = `there are too many routing keys for metrics and span names, so ${quote(key)} counts as ${quote(label)}`;
+    logger.warn(`hopline: ${limit}. Choose the labels with routingKeyMapper.`, { key });
+  });
   const metrics = optional(checkObject, "metrics", options.metrics);
   const serviceName = checkName("serviceName", options.serviceName);
 
@@ -112,8 +118,8 @@ export function resolveSettings(options: ConnectionOptions): Settings {
     legacySupport: checkBoolean("legacySupport", options.legacySupport ?? false),
     logger,
     propagator,
-    labelOf,
-    recorder: metrics && new Recorder(metrics, labelOf, logger),
+    labels,
+    recorder: metrics && new Recorder(metrics, labels, logger),
     onClose: callback("onClose", options.onClose),
     onNotification: callback("onNotification", options.onNotification),
     onError: callback("onError", options.onError),

@@ -52,6 +52,7 @@ export function wireConsumer(
   const quietMs = stallTimeoutMs / 2;
   const checks = [
     settler.check,
+    reader.watch.check,
     handlerCheck(queue, attacher),
     brokerCheck(queue, attacher, () => link.session?.declarer.accepted, quietMs),
     failoverCheck(queue, attacher, {

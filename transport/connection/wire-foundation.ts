@@ -27,7 +27,7 @@ export interface LinkFailures {
 }
 
 export function wireFoundation(settings: Settings, failures: LinkFailures): Foundation {
-  const { broker, serviceName, propagator, labelOf, logger, onClose } = settings;
+  const { broker, serviceName, propagator, labels, logger, onClose } = settings;
   const events = new Emitter<ConnectionEvents>(logger, connectionEventNames);
   const changes = new Changes();
   const linkFor = (role: Role): Link => {
@@ -42,6 +42,6 @@ export function wireFoundation(settings: Settings, failures: LinkFailures): Foun
   };
   const links = { publisher: linkFor("publisher"), consumer: linkFor("consumer") };
   const watchdog = new Watchdog({ stallTimeoutMs: broker.stallTimeoutMs, logger, links, events });
-  const telemetry = new Telemetry({ serviceName, propagator, labelOf, logger });
+  const telemetry = new Telemetry({ serviceName, propagator, labels, logger });
   return { events, changes, pipeline: new Pipeline(), telemetry, links, watchdog };
 }

@@ -1,5 +1,6 @@
 import { quote } from "../../spec/text.js";
 import type { ChainLink } from "../base/chain.js";
+import { inCleanContext } from "../base/clean-context.js";
 import type { Deadline } from "../base/deadline.js";
 import { deferred } from "../base/deferred.js";
 import { HoplineError } from "../base/errors.js";
@@ -16,6 +17,8 @@ import type { DeliveryChannel, UnackedDelivery } from "./unacked-delivery.js";
 
 /** What works on a queue's deliveries, across its channels. */
 export interface DeliveryProcessor {
+  /** Whether a byte stage or a schema is at work. */
+  readonly isReading: boolean;
   /** Never rejects. */
   process(delivery: Delivery, channel: DeliveryChannel): Promise<void>;
   /** The broker has ended a channel over its consumer timeout, and this was the oldest delivery there. */
@@ -50,6 +53,9 @@ export interface ChannelOwner {
   onLost(channel: ConsumerChannel, loss: ChannelLoss): void;
 }
 
+/** A backlog begins to arrive within this time of a subscription or an acknowledgement. */
+const refillMs = 250;
+
 /**
  * One channel on a queue, and the deliveries that came on it. Delivery tags belong to one channel: on its replacement
  * the same number names another message. So a delivery settles here or nowhere.
@@ -60,6 +66,7 @@ export class ConsumerChannel implements DeliveryChannel {
   readonly guard: CrashGuard;
   /** It begins closed. */
   readonly gate = new Gate(0);
+  readonly keyLine = new Gate(1);
   readonly arrivals = new InOrder();
   readonly #queue: QueuePlan;
   readonly #owner: ChannelOwner;
@@ -72,6 +79,8 @@ export class ConsumerChannel implements DeliveryChannel {
   #subscribedWith: number | undefined;
   #wasDeliveredTo = false;
   #mostHeld = 0;
+  /** Since when the broker could have delivered more. */
+  #roomSince = Number.POSITIVE_INFINITY;
   #hasAcknowledged = false;
   #renewed: Promise<unknown> | undefined;
   #closed: Promise<void> | undefined;
@@ -101,7 +110,7 @@ export class ConsumerChannel implements DeliveryChannel {
     });
     this.guard = new CrashGuard(queue.arguments["x-delivery-limit"]);
     channel.observe?.(() =>
-      this.gate.isEmpty && this.arrivals.isEmpty ? [] : [`queue ${quote(queue.name)} is handling a message`],
+      this.gate.isEmpty && !owner.processor.isReading ? [] : [`queue ${quote(queue.name)} is handling a message`],
     );
   }
 
@@ -124,6 +133,10 @@ export class ConsumerChannel implements DeliveryChannel {
     return this.#acks.unfinished.size;
   }
 
+  get wasBehind(): boolean {
+    return performance.now() - this.#roomSince < refillMs;
+  }
+
   /** How many messages may be handled at once. */
   allow(limit: number): void {
     if (this.#state === "open") this.gate.setLimit(limit);
@@ -133,6 +146,7 @@ export class ConsumerChannel implements DeliveryChannel {
     this.#mostHeld = Math.max(this.#mostHeld, this.held + prefetch);
     await this.#channel.consume(this.#queue.name, prefetch, (delivery) => this.#receive(delivery), priority);
     this.#subscribedWith = prefetch;
+    this.#roomSince = performance.now();
     if (this.#channel.acksAreCostly) this.#acks.fullBatch = prefetch / 2;
   }
 
@@ -150,6 +164,7 @@ export class ConsumerChannel implements DeliveryChannel {
   acknowledge(tracked: ChainLink<UnackedDelivery>): void {
     this.#owner.traffic.acks++;
     this.#acks.finish(tracked);
+    if (this.#roomSince === Number.POSITIVE_INFINITY) this.#roomSince = performance.now();
     if (this.#subscribedWith === undefined) this.#owner.onRoom();
   }
 
@@ -225,7 +240,9 @@ export class ConsumerChannel implements DeliveryChannel {
     if (this.#state === "ended") return;
     this.#wasDeliveredTo = true;
     this.#owner.traffic.deliveries++;
-    void this.#owner.processor.process(delivery, this);
+    // The socket has the context of whoever happened to open it.
+    void inCleanContext(() => this.#owner.processor.process(delivery, this));
+    if (this.held >= (this.#subscribedWith ?? 0)) this.#roomSince = Number.POSITIVE_INFINITY;
   }
 
   #lose(cause: BrokerError): void {
@@ -249,7 +266,7 @@ export class ConsumerChannel implements DeliveryChannel {
     this.#state = "ended";
     this.#acks.clear();
     this.#end.abort(reason);
-    // Deliveries at the gate hold `orderBy` keys and slots. Once let in, each finds that it is lost and releases them.
+    // Deliveries at this gate hold `orderBy` keys and slots. Once let in, each finds that it is lost and releases them.
     this.gate.setLimit(Number.POSITIVE_INFINITY);
   }
 }

@@ -1,9 +1,14 @@
+import { onAbort } from "../base/cancellation.js";
 import { Chain } from "../base/chain.js";
 import { soon } from "../base/soon.js";
 
+type Waiter = { readonly alone: boolean; admit(): void };
+
 /** Lets so many through at a time, first come, first served. */
 export class Gate {
-  readonly #waiting = new Chain<{ readonly alone: boolean; admit(): void }>();
+  readonly #waiting = new Chain<Waiter>();
+  /** They go before all who wait. */
+  #steppedBack: Waiter[] | undefined;
   #limit: number;
   #inside = 0;
   #isTakenAlone = false;
@@ -19,7 +24,7 @@ export class Gate {
   }
 
   get isIdle(): boolean {
-    return this.#inside === 0 && this.#waiting.size === 0;
+    return this.#inside === 0 && !this.#next;
   }
 
   /** 0 closes the gate. `Infinity` lets everyone through, even those who asked to be alone. */
@@ -28,10 +33,13 @@ export class Gate {
     this.#admitNext();
   }
 
-  /** Returns nothing if the caller is inside at once. One who enters `alone` has the gate to itself. */
-  enter(alone = false): Promise<void> | undefined {
-    if (this.#waiting.size > 0 || !this.#fits(alone))
-      return new Promise((admit) => this.#waiting.push({ alone, admit }));
+  /**
+   * Returns nothing if the caller is inside at once. One who enters `alone` has the gate to itself.
+   *
+   * @param signal Takes the caller out of the line, and rejects.
+   */
+  enter(alone = false, signal?: AbortSignal): Promise<void> | undefined {
+    if (this.#next || !this.#fits(alone)) return this.#wait(alone, signal);
     this.#take(alone);
     return undefined;
   }
@@ -43,11 +51,12 @@ export class Gate {
     if (this.#inside === 0 && this.#onEmpty) for (const resolve of this.#onEmpty.splice(0)) resolve();
   }
 
-  /** If the gate has closed since the caller entered alone, puts the caller back at the head of the line. */
+  /** If the gate has closed since the caller entered, puts the caller back, ahead of all who have not been inside. */
   stepBackIfClosed(): Promise<void> | undefined {
     if (this.#limit > 0) return undefined;
     return new Promise((admit) => {
-      this.#waiting.unshift({ alone: true, admit });
+      this.#steppedBack ??= [];
+      this.#steppedBack.push({ alone: this.#isTakenAlone, admit });
       this.leave();
     });
   }
@@ -58,6 +67,25 @@ export class Gate {
     return new Promise((resolve) => {
       this.#onEmpty ??= [];
       this.#onEmpty.push(resolve);
+    });
+  }
+
+  get #next(): Waiter | undefined {
+    return this.#steppedBack?.[0] ?? this.#waiting.first;
+  }
+
+  #wait(alone: boolean, signal: AbortSignal | undefined): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const admit = (): void => {
+        unlisten?.();
+        resolve();
+      };
+      const place = this.#waiting.push({ alone, admit });
+      const withdraw = (reason: unknown): void => {
+        this.#waiting.remove(place);
+        reject(reason);
+      };
+      const unlisten = signal && onAbort(signal, withdraw);
     });
   }
 
@@ -73,12 +101,12 @@ export class Gate {
 
   /** One at a time, so that each gets the chance to close the gate behind it. */
   #admitNext(): void {
-    const next = this.#waiting.first;
+    const next = this.#next;
     if (!next || !this.#fits(next.alone)) return;
-    this.#waiting.shift();
+    if (!this.#steppedBack?.shift()) this.#waiting.shift();
     this.#take(next.alone);
     next.admit();
-    if (this.#waiting.size > 0) soon(() => this.#admitNext());
+    if (this.#next) soon(() => this.#admitNext());
   }
 }
 
@@ -86,10 +114,10 @@ export class Gate {
 export class KeyedGates {
   readonly #gates = new Map<string, Gate>();
 
-  enter(key: string): Promise<void> | undefined {
+  enter(key: string, signal?: AbortSignal): Promise<void> | undefined {
     const gate = this.#gates.get(key) ?? new Gate(1);
     this.#gates.set(key, gate);
-    return gate.enter();
+    return gate.enter(false, signal);
   }
 
   leave(key: string): void {

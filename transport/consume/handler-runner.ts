@@ -5,7 +5,7 @@ import type {
   NotificationHandler,
 } from "../../spec/index.js";
 import { andThen } from "../base/eventually.js";
-import type { Logger } from "../base/logger.js";
+import type { Log } from "../base/logger.js";
 import { toError } from "../base/thrown.js";
 import type { Consumer } from "../message/consumer.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
@@ -28,7 +28,7 @@ export interface HandlerRunnerNeeds {
   readonly onNotification: NotificationHandler | undefined;
   readonly onError: ErrorNotificationHandler | undefined;
   /** Middleware is given these two. */
-  readonly logger: Logger;
+  readonly logger: Log;
   consumer(): Consumer;
 }
 
@@ -37,6 +37,8 @@ export interface AttemptOutcome {
   readonly error?: Error;
   /** Resolves when a handler that middleware gave up on has ended. */
   readonly overrun?: Promise<void>;
+  /** Its span, which has ended. */
+  readonly operation?: Operation;
 }
 
 /** Makes one attempt at a message: middleware, the handler and a request's result, within a span and the metrics. */
@@ -76,7 +78,7 @@ export class HandlerRunner {
     operation?.end(error);
     if (startedAt !== undefined && !run?.wasWithdrawn)
       this.#count(unacked, reading, error, performance.now() - startedAt);
-    return { error, overrun: run?.overrun };
+    return { error, overrun: run?.overrun, operation };
   }
 
   #handle(
@@ -110,7 +112,7 @@ export class HandlerRunner {
     const { recorder, onNotification, onError } = this.#needs;
     const { deliveryInfo } = reading.event;
     if (!reading.error)
-      recorder?.record(error ? "eventNack" : "eventAck", this.#queue.name, origin.routingKey, durationMs);
+      recorder?.record(error ? "eventNack" : "eventAck", this.#queue.lastingName, origin.routingKey, durationMs);
     if (error) onError?.({ deliveryInfo, durationMs, source: "CONSUMER", error });
     else onNotification?.({ deliveryInfo, durationMs, source: "CONSUMER" });
   }

@@ -60,7 +60,7 @@ export class MiddlewareRun {
     }
   }
 
-  /** Middleware that has seen how `next` ended may answer with nothing, and so turn a failure into an ack. */
+  /** Middleware that has seen `next` fail may answer with nothing, and so turn the failure into an ack. */
   #watchNext(outcome: Promise<unknown>, release: () => void): Promise<unknown> {
     this.#running++;
     const onEnded = (): void => {

@@ -21,6 +21,8 @@ export interface HandlerOptions<T = unknown> {
   codec?: Codec;
   /** Middleware and byte stages, which run inside the connection's. Default: none. */
   use?: OneOrMany<ConsumeMiddleware | Middleware>;
+  /** How long byte stages and the contract may take over one message, before its attempt fails. Default: 30,000. */
+  readTimeoutMs?: number;
   /** Called once a message of this handler is safely parked. Default: none. */
   onParked?(message: AbandonedMessage): void;
 }

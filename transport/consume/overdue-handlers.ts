@@ -1,5 +1,6 @@
+import { quote } from "../../spec/text.js";
 import { Chain, type ChainLink } from "../base/chain.js";
-import type { Logger } from "../base/logger.js";
+import type { Log } from "../base/logger.js";
 import { eventIdOf, TimedOutMessages } from "./history.js";
 import type { Permits } from "./permits.js";
 import { nameMessage } from "./settle/settler.js";
@@ -9,11 +10,11 @@ import type { UnackedDelivery } from "./unacked-delivery.js";
 export class OverdueHandlers {
   readonly messages = new TimedOutMessages();
   readonly #queue: string;
-  readonly #logger: Logger;
+  readonly #logger: Log;
   readonly #running = new Chain<Permits>();
   readonly #reported = new WeakSet<Permits>();
 
-  constructor(queue: string, logger: Logger) {
+  constructor(queue: string, logger: Log) {
     this.#queue = queue;
     this.#logger = logger;
   }
@@ -39,14 +40,19 @@ export class OverdueHandlers {
 
   #report(permits: Permits, timeoutMs: number): void {
     const logger = this.#logger;
-    const { delivery, origin, heldMs } = permits.unacked;
-    const which = nameMessage(this.#queue, origin.routingKey, eventIdOf(delivery));
+    const { delivery, origin, attempt, heldMs } = permits.unacked;
+    const [queue, key, id] = [this.#queue, origin.routingKey, eventIdOf(delivery)];
+    const details = { queue, key, id, attempt, topic: `overdue handlers on queue ${quote(queue)}` };
+    const which = nameMessage(queue, key, id);
     this.#reported.add(permits);
     this.messages.add(delivery);
-    logger.error(`hopline: ${which} outlasted the broker's consumer timeout, at ${Math.round(heldMs)} ms.`);
+    logger.error(`hopline: ${which} outlasted the broker's consumer timeout, at ${Math.round(heldMs)} ms.`, details);
     const writeOff = (): void => {
       if (!permits.hasSlot && !permits.hasKey) return;
-      logger.error(`hopline: the handler of ${which} ignores its signal, and holds up no other message from now on.`);
+      logger.error(
+        `hopline: the handler of ${which} ignores its signal, and holds up no other message from now on.`,
+        details,
+      );
       permits.releaseSlot();
       permits.releaseKey();
     };

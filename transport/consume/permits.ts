@@ -9,6 +9,8 @@ const inside: AtGate = { kind: "inside" };
 /**
  * What one delivery takes, in this order, before its handler may run: its `orderBy` key, a slot of the handler's
  * `concurrency`, and a place inside its channel's gate. Giving up what it does not hold does nothing.
+ *
+ * Keys and slots outlive a channel. A wait for one rejects when the delivery is lost, so nothing keeps it in memory.
  */
 export class Permits {
   readonly unacked: UnackedDelivery;
@@ -31,8 +33,9 @@ export class Permits {
   }
 
   takeKey(key: string): Promise<void> | undefined {
-    this.#key = key;
-    return this.#keys.enter(key);
+    return onceInside(this.#keys.enter(key, this.unacked.ended), () => {
+      this.#key = key;
+    });
   }
 
   releaseKey(): void {
@@ -41,8 +44,9 @@ export class Permits {
   }
 
   takeSlot(slots: Gate): Promise<void> | undefined {
-    this.#slots = slots;
-    return slots.enter();
+    return onceInside(slots.enter(false, this.unacked.ended), () => {
+      this.#slots = slots;
+    });
   }
 
   /** @param overrun Resolves when a handler that middleware gave up on has ended. The slot is taken until then. */
@@ -85,4 +89,8 @@ export class Permits {
     await channel.confirmAcks();
     await channel.gate.stepBackIfClosed();
   }
+}
+
+function onceInside(entering: Promise<void> | undefined, note: () => void): Promise<void> | undefined {
+  return entering ? entering.then(note) : void note();
 }

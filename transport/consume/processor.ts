@@ -1,5 +1,5 @@
-import type { Logger } from "../base/logger.js";
-import { toError } from "../base/thrown.js";
+import { inCleanContext } from "../base/clean-context.js";
+import { type Log, logThrown } from "../base/logger.js";
 import type { Delivery } from "../driver/driver.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Recorder } from "../telemetry/recorder.js";
@@ -7,9 +7,10 @@ import type { DeliveryProcessor } from "./consumer-channel.js";
 import { KeyedGates } from "./gate.js";
 import type { AttemptOutcome, HandlerRunner } from "./handler-runner.js";
 import { historyOf } from "./history.js";
+import { KeyFinder } from "./key-finder.js";
 import type { OverdueHandlers } from "./overdue-handlers.js";
 import { Permits } from "./permits.js";
-import type { Reader, Reading } from "./reader.js";
+import type { Reader, Routed } from "./reader.js";
 import type { Responder } from "./responder.js";
 import type { Settler } from "./settle/settler.js";
 import { type DeliveryChannel, UnackedDelivery } from "./unacked-delivery.js";
@@ -21,7 +22,7 @@ export interface ProcessorNeeds {
   readonly responder: Responder | undefined;
   readonly overdue: OverdueHandlers;
   readonly recorder: Recorder | undefined;
-  readonly logger: Logger;
+  readonly logger: Log;
 }
 
 /** What is left to do after an attempt has been settled. */
@@ -30,7 +31,7 @@ interface Remainder extends Pick<AttemptOutcome, "overrun"> {
   readonly retryInMs?: number;
 }
 
-/** A delivery's way through one queue's consumer: it is read, takes its permits, is handled, and is settled. */
+/** A delivery's way through one queue's consumer: it takes its permits, is read, is handled, and is settled. */
 export class Processor implements DeliveryProcessor {
   readonly #needs: ProcessorNeeds;
   readonly #queue: QueuePlan;
@@ -40,6 +41,10 @@ export class Processor implements DeliveryProcessor {
   constructor(needs: ProcessorNeeds, queue: QueuePlan) {
     this.#needs = needs;
     this.#queue = queue;
+  }
+
+  get isReading(): boolean {
+    return this.#needs.reader.watch.isReading;
   }
 
   renew(unacked: UnackedDelivery): Promise<boolean> {
@@ -53,48 +58,70 @@ export class Processor implements DeliveryProcessor {
   async process(delivery: Delivery, channel: DeliveryChannel): Promise<void> {
     const { reader, responder, overdue, recorder, logger } = this.#needs;
     const history = historyOf(delivery, channel.guard, overdue.messages);
-    const unacked = new UnackedDelivery(delivery, channel, history, responder?.callOf(delivery));
+    const unacked = new UnackedDelivery(delivery, channel, history, responder?.callOf(delivery, channel.wasBehind));
     const permits = new Permits(unacked, this.#keys);
+    let finder: KeyFinder | undefined;
     try {
-      recorder?.record("eventReceived", this.#queue.name, unacked.origin.routingKey);
+      recorder?.record("eventReceived", this.#queue.lastingName, unacked.origin.routingKey);
       // The messages that waited behind it go first, or each would wait through all of its timeouts.
-      if (history.timeouts > 0 && history.mode !== "park" && !this.#queue.keepsOrder) await this.renew(unacked);
+      const goesLast = history.timeouts > 0 && history.mode !== "park" && !this.#queue.keepsOrder;
+      // It waits in either case, so that no handler runs in the midst of the driver's frames.
+      await (goesLast && this.renew(unacked));
       while (unacked.isHeld) {
-        const reading = await channel.arrivals.keep(reader.read(unacked));
-        if (reading.orderKey !== undefined && !permits.hasKey) await permits.takeKey(reading.orderKey);
-        const { overrun, retryInMs } = await this.#attemptAndSettle(permits, reading);
+        const routed = reader.route(unacked);
+        const { route } = routed;
+        if (route?.orderBy && !permits.hasKey && history.mode !== "park") {
+          finder ??= new KeyFinder(permits, reader);
+          await finder.takeKey({ ...routed, route });
+        }
+        const { overrun, retryInMs } = await this.#attemptAndSettle(permits, routed, finder);
+        finder?.letOthersPass();
         if (overrun && permits.hasKey) await overrun;
         if (retryInMs === undefined) break;
         await unacked.waitForRetry(retryInMs);
       }
     } catch (thrown) {
-      if (unacked.isHeld) logger.error(`hopline: a message stays unacknowledged: ${toError(thrown).stack}`);
+      if (unacked.isHeld) logThrown(logger, "a message stays unacknowledged", thrown);
     } finally {
+      finder?.leaveLine();
       permits.releaseKey();
       if (history.mode === "park" && unacked.isAcknowledged) overdue.messages.forget(delivery);
     }
   }
 
-  async #attemptAndSettle(permits: Permits, reading: Reading): Promise<Remainder> {
-    const { runner, settler, responder } = this.#needs;
+  /** A message is decoded only once it has its permits, so what waits costs no more than its bytes. */
+  async #attemptAndSettle(permits: Permits, routed: Routed, finder: KeyFinder | undefined): Promise<Remainder> {
+    const { reader, runner, settler, responder } = this.#needs;
     const { unacked } = permits;
-    const { route, event } = reading;
-    // A stuck handler may hold every slot, and must not keep a message from being parked before the broker deletes it.
-    if (route?.slots && unacked.history.mode !== "park") await permits.takeSlot(route.slots);
+    const { arrivals, gate } = unacked.channel;
+    const { route } = routed;
     try {
+      // A stuck handler may hold every slot, and must not keep a message from being parked before the broker deletes it.
+      const slot = route?.slots && unacked.history.mode !== "park" ? permits.takeSlot(route.slots) : undefined;
+      if (slot) await (finder?.whileWaiting(slot) ?? slot);
       // The gate comes last and is awaited only if shut, so that no handler starts after a pause or a stop.
       const admitted = permits.enterGate();
-      if (admitted) await admitted;
+      if (admitted) await (finder?.whileWaiting(admitted) ?? admitted);
+      if (!unacked.isHeld) return {};
+
+      const read = arrivals.keep(finder?.takeReading() ?? reader.read(unacked, routed));
+      const reading = read instanceof Promise ? await read : read;
+      const reopened = gate.stepBackIfClosed();
+      if (reopened) await reopened;
       const mayRun = unacked.isHeld && !responder?.hasExpired(unacked);
-      const outcome: AttemptOutcome = mayRun ? await runner.attempt(permits, reading) : {};
-      const { error, overrun } = outcome;
-      permits.releaseSlot(overrun);
+      const outcome: AttemptOutcome = mayRun ? await inCleanContext(() => runner.attempt(permits, reading)) : {};
+      const { error, overrun, operation } = outcome;
+      // Settling a failure holds the payload until the broker has confirmed the copy.
+      if (!error || !reading.isLarge || overrun) permits.releaseSlot(overrun);
       if (!error) {
         unacked.ack();
         return outcome;
       }
       const answer = unacked.call && responder && (() => responder.refuse(unacked, reading, error));
-      return { overrun, retryInMs: await settler.settle(unacked, { event, error, route, answer }) };
+      const settle = (): Promise<number | undefined> =>
+        settler.settle(unacked, { event: reading.event, error, route, answer });
+      // Within the attempt's span, so that the log and the listeners are in the message's trace.
+      return { overrun, retryInMs: await (operation ? operation.within(settle) : settle()) };
     } finally {
       permits.releaseSlot();
       permits.leaveGate();

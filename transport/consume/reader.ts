@@ -1,8 +1,8 @@
+import { receivedHeaders } from "../../spec/cloudevents/unprefixed.js";
 import { textOf } from "../../spec/cloudevents/values.js";
 import {
   CEType,
   type ConsumableEvent,
-  enrichLegacyMetadata,
   type Headers,
   hasCEHeaders,
   metadataFromHeaders,
@@ -11,7 +11,7 @@ import {
 import { quote } from "../../spec/text.js";
 import { HoplineError, PermanentError } from "../base/errors.js";
 import { andThen, type Eventually, orElse } from "../base/eventually.js";
-import type { Logger } from "../base/logger.js";
+import type { Log } from "../base/logger.js";
 import { toError } from "../base/thrown.js";
 import { typeIn, withProperties } from "../message/amqp-properties.js";
 import { incomingMessage } from "../message/incoming.js";
@@ -22,6 +22,8 @@ import { receive } from "../message/receive.js";
 import { isStructured } from "../message/structured.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Recorder } from "../telemetry/recorder.js";
+import { withLegacyAttributes } from "./legacy.js";
+import { ReadWatch } from "./read-watch.js";
 import type { Route } from "./route.js";
 import type { RouteTable } from "./route-table.js";
 import type { UnackedDelivery } from "./unacked-delivery.js";
@@ -29,23 +31,27 @@ import type { UnackedDelivery } from "./unacked-delivery.js";
 export interface ReaderNeeds extends StageSettings {
   readonly legacySupport: boolean;
   readonly recorder: Recorder | undefined;
-  readonly logger: Logger;
+  readonly logger: Log;
+}
+
+/** Where a delivery goes. Finding that needs no look at its body. */
+export interface Routed {
+  readonly routingKey: string;
+  readonly route?: Route;
 }
 
 /** A delivery made ready for its handler, or as far as that got. */
-export type Reading =
-  | {
-      readonly route: Route;
-      readonly event: ConsumableEvent<unknown>;
-      readonly orderKey?: string;
-      readonly error?: undefined;
-    }
-  | {
-      readonly route?: Route;
-      readonly event: ConsumableEvent<unknown>;
-      readonly orderKey?: undefined;
-      readonly error: Error;
-    };
+export type Reading = {
+  readonly event: ConsumableEvent<unknown>;
+  readonly orderKey?: string;
+  /** Whether it failed before `orderBy` could be asked, and a further attempt may succeed. */
+  readonly isKeyUnknown?: boolean;
+  /** Whether its payload takes too much memory to be kept while it waits. */
+  readonly isLarge?: boolean;
+} & ({ readonly route: Route; readonly error?: undefined } | { readonly route?: Route; readonly error: Error });
+
+/** A body up to this size, once it is unpacked, costs less to keep decoded than to read twice. */
+const largestSmallBytes = 8192;
 
 /** RabbitMQ 3 packs an AMQP 1.0 message's application properties into one header, unless it is told otherwise. */
 const unconvertedAdvice =
@@ -53,6 +59,7 @@ const unconvertedAdvice =
 
 /** Turns the deliveries of one queue into events: route, byte stages, decoding, contract. */
 export class Reader {
+  readonly watch: ReadWatch;
   readonly #needs: ReaderNeeds;
   readonly #queue: QueuePlan;
   readonly #routes: RouteTable<Route>;
@@ -60,60 +67,70 @@ export class Reader {
   readonly #warned = new Set<string>();
 
   constructor(needs: ReaderNeeds, queue: QueuePlan, routes: RouteTable<Route>) {
+    this.watch = new ReadWatch(queue.name);
     this.#needs = needs;
     this.#queue = queue;
     this.#routes = routes;
     this.#stageContext = stageContextOf(needs, { kind: queue.carries, exchange: queue.source.endpoint.exchangeName });
   }
 
+  route(unacked: UnackedDelivery): Routed {
+    const { name, source } = this.#queue;
+    const routingKey = source.external ? this.#externalKey(unacked) : unacked.origin.routingKey;
+    // A queue message without a key has the queue's name as its type.
+    return { routingKey, route: this.#routes.find(routingKey) ?? (routingKey ? undefined : this.#routes.find(name)) };
+  }
+
   /** Never throws or rejects. Each attempt reads anew, so none sees what an earlier one did to its event. */
-  read(unacked: UnackedDelivery): Eventually<Reading> {
+  read(unacked: UnackedDelivery, { routingKey, route }: Routed): Eventually<Reading> {
     const { maxMessageBytes, recorder } = this.#needs;
     const stageContext = this.#stageContext;
-    const { name, source } = this.#queue;
-    const { delivery, origin } = unacked;
-    let message = incomingMessage(delivery, origin.routingKey, maxMessageBytes, source.external?.contentType);
-    if (source.external) message = { ...message, routingKey: this.#externalKey(unacked, message.headers) };
-    const { routingKey, headers } = message;
-    // A queue message without a key has the queue's name as its type.
-    const route = this.#routes.find(routingKey) ?? (routingKey === "" ? this.#routes.find(name) : undefined);
-    const fail = (error: Error): Reading => ({ route, event: this.#eventOf(unacked, headers, undefined), error });
+    const { name, lastingName, source } = this.#queue;
+    const { delivery } = unacked;
+    const fail = (error: Error): Reading => {
+      const event = this.#eventOf(unacked, receivedHeaders(delivery.properties.headers), undefined);
+      return { route, event, error, isKeyUnknown: !(error instanceof PermanentError) };
+    };
 
     if (unacked.history.mode === "park") return fail(redeliveredTooOften());
     if (!route) {
-      recorder?.record("eventWithoutHandler", name, routingKey);
+      recorder?.record("eventWithoutHandler", lastingName, routingKey);
       const advice = "Add a handler, or remove the stale binding.";
       return fail(
         new HoplineError("NO_HANDLER", `No handler on queue ${quote(name)} matches ${quote(routingKey)}. ${advice}`),
       );
     }
 
+    const message = incomingMessage(delivery, routingKey, maxMessageBytes, source.external?.contentType);
     const isResult = source.endpoint.pattern === "service-response";
     const schema = (isResult && route.contract?.response) || route.contract?.payload;
     const reception = { stages: route.pipeline.steps.stages, stageContext, codecs: route.codecs, schema, isResult };
-    return orElse(
-      () =>
-        andThen(receive(message, reception), (opened) =>
-          ordered(route, this.#checked(identified(this.#eventOf(unacked, opened.headers, opened.payload), opened))),
-        ),
-      (thrown) => {
-        recorder?.record("eventNotParsable", name, routingKey);
-        return fail(toError(thrown));
-      },
-    );
+    const open = (): Eventually<Reading> => {
+      const opening = receive(message, reception);
+      const inTime = opening instanceof Promise ? this.watch.limit(unacked, opening, route.readTimeoutMs) : opening;
+      return andThen(inTime, (opened) => {
+        const event = this.#checked(identified(this.#eventOf(unacked, opened.headers, opened.payload), opened));
+        return ordered(route, event, reception.stages.length > 0 || delivery.body.length > largestSmallBytes);
+      });
+    };
+    return orElse(open, (thrown) => {
+      if (unacked.isHeld) recorder?.record("eventNotParsable", lastingName, routingKey);
+      return fail(toError(thrown));
+    });
   }
 
   /** The key of a message that was sent straight to the queue is only the queue's name, so its type says more. */
-  #externalKey({ origin, delivery }: UnackedDelivery, headers: Headers): string {
-    const type = origin.exchange === "" && (textOf(headers[CEType]) || typeIn(delivery.properties));
+  #externalKey({ origin, delivery: { properties } }: UnackedDelivery): string {
+    const type = origin.exchange === "" && (textOf(receivedHeaders(properties.headers)[CEType]) || typeIn(properties));
     return type && this.#routes.find(type) ? type : origin.routingKey;
   }
 
-  #eventOf({ origin, delivery }: UnackedDelivery, headers: Headers, payload: unknown): ConsumableEvent<unknown> {
+  #eventOf(unacked: UnackedDelivery, headers: Headers, payload: unknown): ConsumableEvent<unknown> {
+    const { origin, delivery } = unacked;
     const deliveryInfo = { destination: this.#queue.name, source: origin.exchange, key: origin.routingKey, headers };
     const inHeaders = metadataFromHeaders(headers);
     const read = this.#queue.source.external ? withProperties(inHeaders, delivery.properties) : inHeaders;
-    const metadata = this.#needs.legacySupport ? enrichLegacyMetadata(read, deliveryInfo) : read;
+    const metadata = this.#needs.legacySupport ? withLegacyAttributes(read, deliveryInfo, unacked) : read;
     const { id, source, type, subject, timestamp, specVersion } = metadata;
     // Java's SDK writes extensions without a prefix.
     const correlationId = metadata.correlationId || (textOf(headers.correlationid) ?? "");
@@ -134,7 +151,10 @@ export class Reader {
       this.#warned.add(gaps);
       const which = `${quote(key)} on queue ${quote(this.#queue.name)}`;
       const advice = !hasCEHeaders(headers) && "x-amqp-1.0-app-properties" in headers ? unconvertedAdvice : "";
-      logger.warn(`hopline: ${which} is delivered, but is no whole CloudEvent: ${gaps}.${advice}`);
+      logger.warn(`hopline: ${which} is delivered, but is no whole CloudEvent: ${gaps}.${advice}`, {
+        queue: this.#queue.name,
+        key,
+      });
     }
     return event;
   }
@@ -144,13 +164,13 @@ function identified(event: ConsumableEvent<unknown>, { identity }: Opened): Cons
   return identity ? { ...event, identity } : event;
 }
 
-function ordered(route: Route, event: ConsumableEvent<unknown>): Reading {
-  if (!route.orderBy) return { route, event };
+function ordered(route: Route, event: ConsumableEvent<unknown>, isLarge: boolean): Reading {
+  if (!route.orderBy) return { route, event, isLarge };
   try {
     const key = route.orderBy(event);
-    return { route, event, orderKey: key === undefined || key === null ? undefined : String(key) };
+    return { route, event, isLarge, orderKey: key === undefined || key === null ? undefined : String(key) };
   } catch (thrown) {
-    return { route, event, error: toError(thrown) };
+    return { route, event, isLarge, error: toError(thrown) };
   }
 }
 

@@ -7,7 +7,7 @@ import type { AwaitedCall, UnackedDelivery } from "./unacked-delivery.js";
 /** What the consumer of a request queue needs in order to answer. */
 export interface Responder {
   /** The call that waits for this request's reply, if any. */
-  callOf(delivery: Delivery): AwaitedCall | undefined;
+  callOf(delivery: Delivery, mayHaveQueued: boolean): AwaitedCall | undefined;
   /** Whether the caller gave up before the handler could begin. */
   hasExpired(unacked: UnackedDelivery): boolean;
   /** Sends a handler's result back, and resolves on the confirm. */

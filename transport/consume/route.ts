@@ -1,6 +1,6 @@
 import type { ConsumableEvent, EventHandler } from "../../spec/index.js";
-import { checkFunction, checkInteger, checkShortString, optional } from "../base/input.js";
-import { type Logger, shield } from "../base/logger.js";
+import { checkDuration, checkFunction, checkInteger, checkShortString, optional } from "../base/input.js";
+import { type Log, shield } from "../base/logger.js";
 import { type Codec, checkCodec } from "../message/codec.js";
 import type { AbandonedMessage } from "../message/consumer-events.js";
 import type { Keyed } from "../message/keys.js";
@@ -19,6 +19,9 @@ export interface Route extends Keyed {
   /** Limits the handler under all of its keys. A run counts until it ends, even if its delivery is lost. */
   readonly slots: Gate | undefined;
   readonly orderBy: ((event: ConsumableEvent<unknown>) => unknown) | undefined;
+  /** Limits how many messages are read at once for their `orderBy` keys alone. */
+  readonly keyReads: Gate;
+  readonly readTimeoutMs: number;
   readonly onParked: ((message: AbandonedMessage) => void) | undefined;
   readonly responseKey: string | undefined;
 }
@@ -27,8 +30,11 @@ export interface Route extends Keyed {
 export interface RouteDefaults {
   readonly pipeline: Pipeline;
   readonly codecs: readonly Codec[];
-  readonly logger: Logger;
+  readonly logger: Log;
 }
+
+/** As many as Node.js has threads in which to decompress and decrypt. */
+const defaultKeyReads = 4;
 
 export function routesFor(
   { pipeline, codecs, logger }: RouteDefaults,
@@ -47,6 +53,8 @@ export function routesFor(
     concurrency,
     slots: concurrency === undefined ? undefined : new Gate(concurrency),
     orderBy: optional(checkFunction, "orderBy", options.orderBy),
+    keyReads: new Gate(concurrency ?? defaultKeyReads),
+    readTimeoutMs: checkDuration("readTimeoutMs", options.readTimeoutMs ?? 30_000, 1),
     onParked: onParked && shield("onParked", onParked, logger),
     responseKey: optional(checkShortString, "responseKey", options.responseKey),
   };

@@ -1,3 +1,4 @@
+import type { Headers } from "../../spec/index.js";
 import type { ChainLink } from "../base/chain.js";
 import { sleep } from "../base/clock.js";
 import type { InOrder } from "../base/eventually.js";
@@ -25,7 +26,11 @@ export interface DeliveryChannel {
   readonly guard: CrashGuard;
   /** Keeps deliveries in order while their byte stages and schemas run side by side. */
   readonly arrivals: InOrder;
-  /** Holds the messages that are being handled or settled. */
+  /** Whether the next delivery may have waited in the queue, because the consumer has just been full or absent. */
+  readonly wasBehind: boolean;
+  /** Messages under `orderBy` pass it one by one, to take their keys. */
+  readonly keyLine: Gate;
+  /** Holds the messages that are being read, handled or settled. */
   readonly gate: Gate;
   track(unacked: UnackedDelivery): ChainLink<UnackedDelivery>;
   acknowledge(tracked: ChainLink<UnackedDelivery>): void;
@@ -45,6 +50,8 @@ export class UnackedDelivery implements HeldDelivery {
   #attempt: number;
   #tracked: ChainLink<UnackedDelivery> | undefined;
   #waitedMs = 0;
+  /** What `legacySupport` has made up for it, as the headers that its copies must carry. */
+  madeUp: Headers | undefined;
 
   constructor(delivery: Delivery, channel: DeliveryChannel, history: History, call: AwaitedCall | undefined) {
     this.delivery = delivery;

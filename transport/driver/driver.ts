@@ -132,6 +132,11 @@ export interface Channel extends Observed {
    * Throws, having sent nothing, if the properties do not fit in a frame, or a key is a damaged reply address.
    */
   publish(publication: Publication, done: (confirmation: Confirmation) => void): void;
+  /**
+   * Resolves if the user may publish under this key, and sends nothing. Needs a channel without confirms. A driver
+   * whose broker has no permissions leaves it out.
+   */
+  checkMayPublish?(exchange: string, routingKey: string): Promise<void>;
   /** With a prefetch, deliveries need an `ack`; without one, they do not. */
   consume(
     queue: string,

@@ -1,7 +1,7 @@
 import { quote } from "../../spec/text.js";
 import type { Emits } from "../base/emitter.js";
 import { HoplineError } from "../base/errors.js";
-import type { Logger } from "../base/logger.js";
+import type { Log } from "../base/logger.js";
 import type { Role, Stall } from "./events.js";
 
 /** What keeps a publisher or a consumer from the work that it has. */
@@ -55,7 +55,7 @@ export interface WatchedLink {
 export interface WatchdogOptions {
   readonly stallTimeoutMs: number;
   readonly links: Readonly<Record<Role, WatchedLink>>;
-  readonly logger: Logger;
+  readonly logger: Log;
   readonly events: Emits<Record<"stalled" | "unstalled", Stall>>;
 }
 
@@ -145,7 +145,7 @@ export class Watchdog {
     const error = new HoplineError(known?.code ?? "UNAVAILABLE", message, { cause, retryable: known?.retryable });
     const stall: Stall = { role, ...(queue !== undefined && { queue }), error };
     watch.stall = stall;
-    this.#options.logger.error(`hopline: ${message}`);
+    this.#options.logger.error(`hopline: ${message}`, { ...(queue !== undefined && { queue }), code: error.code });
     this.#options.events.emit("stalled", stall);
   }
 

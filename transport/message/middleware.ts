@@ -23,7 +23,10 @@ export interface PublishOutcome extends SendResult {
   readonly reply?: unknown;
 }
 
-/** Wraps a publish. It may pass a changed copy to `next`, refuse by throwing, and sees the outcome. */
+/**
+ * Wraps a publish. It may pass a changed copy to `next`, refuse by throwing, and sees the outcome.
+ * If it returns without calling `next`, the publish fails with `NOT_SENT`. Only a request can be given a `reply` instead.
+ */
 export type PublishMiddleware = (
   message: OutboundMessage,
   next: (message: OutboundMessage) => Promise<PublishOutcome>,
@@ -49,7 +52,7 @@ export interface InboundMessage extends HandlerContext {
 
 /**
  * Wraps a handler. It may pass a changed copy to `next`, fail the attempt by throwing, and sees the result.
- * If it returns nothing, and has not seen how `next` ended, the outcome of `next` counts.
+ * If it returns nothing, the outcome of `next` counts, unless that is a failure which it has caught.
  * If it ends otherwise before `next` has, the handler keeps its `orderBy` key and its place in `concurrency` until it ends too.
  */
 export type ConsumeMiddleware = (

@@ -1,5 +1,4 @@
 import { DefaultExchangeName, type Headers } from "../../spec/index.js";
-import { hasWildcard } from "../../spec/routing.js";
 import { quote } from "../../spec/text.js";
 import { HoplineError } from "../base/errors.js";
 import { checkBoolean, checkName, checkObject, checkShortString, invalid, optional } from "../base/input.js";
@@ -7,7 +6,14 @@ import { checkFields } from "../base/option-names.js";
 import { checkTable } from "../driver/table-values.js";
 import type { Declarations } from "./declarations.js";
 import type { BoundExchange, ExternalExchange, ExternalQueue, ExternalSource } from "./external-options.js";
-import { type BindingSource, checkDeclarable, type Destination, type Place, type Source } from "./patterns.js";
+import {
+  type BindingSource,
+  checkDeclarable,
+  checkExactKeys,
+  type Destination,
+  type Place,
+  type Source,
+} from "./patterns.js";
 
 const exchangeTypes: readonly unknown[] = ["topic", "direct", "fanout", "headers"];
 const exchangeFields = ["exchange", "type", "arguments", "declare"];
@@ -64,10 +70,8 @@ export function bindingSourceOf(given: BoundExchange, ephemeral = false): Bindin
     endpoint: { ...place.endpoint, ...(match && { bindingArguments: match }), ...(ephemeral && { ephemeral }) },
     bindingArguments: match,
     bindingKeysFor(keys: readonly string[]): readonly string[] {
-      const pattern = type === "direct" ? keys.find(hasWildcard) : undefined;
-      if (pattern === undefined) return heedsKeys(given) ? keys : [""];
-      const why = `Direct exchange ${quote(exchange)} takes the wildcard in ${quote(pattern)} as text.`;
-      throw new HoplineError("INVALID_OPTION", `${why} List each key.`);
+      if (type === "direct") return checkExactKeys(exchange, keys);
+      return heedsKeys(given) ? keys : [""];
     },
   };
 }

@@ -11,7 +11,9 @@ import {
   serviceResponseQueueName,
   topicExchangeName,
 } from "../../spec/index.js";
+import { hasWildcard } from "../../spec/routing.js";
 import { quote } from "../../spec/text.js";
+import { HoplineError } from "../base/errors.js";
 import { checkBoolean, checkName, invalid, optional } from "../base/input.js";
 import type { Declarations } from "./declarations.js";
 
@@ -122,7 +124,13 @@ export function streamSource(stream: string | typeof defaultStream, service: str
 export function requestSource(service: string): Source {
   const from = requestDestination(service);
   const declarations = [...from.declarations, ...responseDestination(service).declarations];
-  return { ...from, declarations, queue: serviceRequestQueueName(service), defaultArguments: serviceQueueArguments };
+  return {
+    ...from,
+    declarations,
+    queue: serviceRequestQueueName(service),
+    defaultArguments: serviceQueueArguments,
+    bindingKeysFor: (keys) => checkExactKeys(from.exchange, keys),
+  };
 }
 
 export function responseSource(target: string, service: string): Source {
@@ -153,6 +161,14 @@ export function bindingsOf(
   const { exchange: source, bindingArguments } = from;
   const bound = source === "" ? [] : (from.bindingKeysFor?.(keys) ?? keys);
   return bound.map((key) => ({ kind: "binding", source, to, destination, key, arguments: bindingArguments }));
+}
+
+/** For the bindings of a direct exchange, where a pattern would never match. */
+export function checkExactKeys(exchange: string, keys: readonly string[]): readonly string[] {
+  const pattern = keys.find(hasWildcard);
+  if (pattern === undefined) return keys;
+  const why = `Direct exchange ${quote(exchange)} takes the wildcard in ${quote(pattern)} as text.`;
+  throw new HoplineError("INVALID_OPTION", `${why} List each key.`);
 }
 
 /** RabbitMQ keeps the names that begin with `amq.` for itself. */

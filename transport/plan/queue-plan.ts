@@ -62,6 +62,11 @@ export class QueuePlan {
     return this.source.ephemeralName !== undefined;
   }
 
+  /** Its name without any random part, for metrics. */
+  get lastingName(): string {
+    return this.source.ephemeralName ?? this.name;
+  }
+
   /** Whether declaring it is this service's business. */
   get isOurs(): boolean {
     return this.source.external?.declare ?? true;

@@ -14,6 +14,8 @@ export interface OutgoingMessage {
   readonly bytes: number;
   readonly prerequisites?: Prerequisites;
   readonly signal?: AbortSignal;
+  /** For one that has used some of its time in middleware. On the clock of `performance.now()`. */
+  readonly deadline?: number;
   /** Its sender waits only until it is written. */
   readonly skipsConfirm?: boolean;
 }

@@ -16,6 +16,7 @@ export interface PreparedMessage {
   readonly encoded: Eventually<EncodedMessage>;
   /** Its span, if anything listens. */
   readonly operation: Operation | undefined;
+  readonly deadline?: OutgoingMessage["deadline"];
   /** Ends its span and counts it. Call it once, when the broker has it or never will. */
   readonly report: OnOutcome;
 }
@@ -54,9 +55,9 @@ export function publicationOf(
 /** Sends a prepared message on a channel, and reports how that ends. */
 export function sendOn(
   channel: PublishChannel,
-  { message: { routingKey, signal }, id, bytes, report }: PreparedMessage,
+  { message: { routingKey, signal }, id, bytes, deadline, report }: PreparedMessage,
   { publication, prerequisites, skipsConfirm }: Pick<OutgoingMessage, "publication" | "prerequisites" | "skipsConfirm">,
 ): Promise<PublishOutcome> {
-  const outgoing = { routingKey, id, bytes, publication, prerequisites, signal, skipsConfirm };
+  const outgoing = { routingKey, id, bytes, publication, prerequisites, signal, deadline, skipsConfirm };
   return channel.send(outgoing, report, { id });
 }

@@ -17,13 +17,13 @@ export interface WindowEntry {
   abandon(failure: PublishFailure): void;
 }
 
-type Timed = { readonly entry: WindowEntry; readonly deadline: number };
+type Timed = { readonly entry: WindowEntry; readonly deadline: number; readonly timer?: NodeJS.Timeout };
 export type TimedEntry = ChainLink<Timed>;
 
 /** Bounds what a connection has waiting or unconfirmed, in bytes and in time. */
 export class PublishWindow {
   readonly #limits: WindowLimits;
-  /** Every publish has the same time to live, so the oldest is always the next to expire, and one timer serves all. */
+  /** The oldest is the next to expire, so one timer serves all. Only one with a deadline of its own has another. */
   readonly #byDeadline = new Chain<Timed>();
   readonly #changes = new Changes();
   #state: "idle" | "open" | "flushing" | "closed" = "idle";
@@ -63,7 +63,7 @@ export class PublishWindow {
 
   /** Takes room for a publish, and starts its time. Throws if there is none. */
   admit(entry: WindowEntry): TimedEntry {
-    const { bytes, routingKey } = entry.message;
+    const { bytes, routingKey, deadline } = entry.message;
     const { maxPendingBytes, publishTimeoutMs } = this.#limits;
     if (this.#state === "idle" || this.#state === "closed") throw this.#refusal(routingKey);
     if (bytes > maxPendingBytes) {
@@ -77,12 +77,15 @@ export class PublishWindow {
     }
     this.#bytes += bytes;
     this.#timer ??= this.#expireIn(publishTimeoutMs);
-    return this.#byDeadline.push({ entry, deadline: performance.now() + publishTimeoutMs });
+    const now = performance.now();
+    const timer = deadline === undefined ? undefined : this.#expireOneIn(entry, deadline - now);
+    return this.#byDeadline.push({ entry, deadline: now + publishTimeoutMs, timer });
   }
 
   /** Nobody waits for the publish any longer. */
   forget(link: TimedEntry): void {
     this.#byDeadline.remove(link);
+    clearTimeout(link.value.timer);
     if (this.#state === "flushing") this.#changes.notify();
   }
 
@@ -123,10 +126,17 @@ export class PublishWindow {
   #expireIn(delayMs: number): NodeJS.Timeout {
     return setTimeout(() => {
       const now = performance.now();
-      const why = `publishTimeoutMs (${this.#limits.publishTimeoutMs}) passed`;
       let oldest = this.#byDeadline.first;
-      for (; oldest && oldest.deadline <= now; oldest = this.#byDeadline.first) oldest.entry.abandon({ why });
+      for (; oldest && oldest.deadline <= now; oldest = this.#byDeadline.first) this.#expire(oldest.entry);
       this.#timer = oldest && this.#expireIn(Math.ceil(oldest.deadline - now));
     }, delayMs).unref();
+  }
+
+  #expireOneIn(entry: WindowEntry, delayMs: number): NodeJS.Timeout {
+    return setTimeout(() => this.#expire(entry), Math.max(0, Math.ceil(delayMs))).unref();
+  }
+
+  #expire(entry: WindowEntry): void {
+    entry.abandon({ why: `publishTimeoutMs (${this.#limits.publishTimeoutMs}) passed` });
   }
 }

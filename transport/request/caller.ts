@@ -10,7 +10,7 @@ import type { PublishOutcome } from "../message/middleware.js";
 import { ourHeaders } from "../message/our-headers.js";
 import type { StandardSchema } from "../message/standard-schema.js";
 import type { Destination } from "../plan/patterns.js";
-import type { Dispatcher, ExtraTimeout } from "../publish/dispatcher.js";
+import type { CallTimeout, Dispatcher } from "../publish/dispatcher.js";
 import type { RequestOptions } from "../publish/options.js";
 import type { PreparedMessage, SendPrepared } from "../publish/prepared-message.js";
 import type { MessageRules } from "../publish/preparer.js";
@@ -61,7 +61,7 @@ export class Caller implements ReplyListener {
     const { routingKey } = keyed;
     const rules: MessageRules = { ...this.#sender.rulesFor(keyed), kind: "request" };
     const send: SendPrepared = (prepared) => this.#call(prepared, limit, rules, keyed.contract?.response);
-    const timeOut: ExtraTimeout = (reject) =>
+    const timeOut: CallTimeout = (reject) =>
       limit.whenPassed(() => {
         const why = `timeoutMs (${limit.timeoutMs}) passed in middleware. It was never sent.`;
         reject(new HoplineError("REQUEST_TIMEOUT", `No reply to ${quote(routingKey)} from ${this.#target}: ${why}`));
@@ -90,7 +90,7 @@ export class Caller implements ReplyListener {
     rules: MessageRules,
     schema: StandardSchema | undefined,
   ): Promise<PublishOutcome> {
-    const { message, id, bytes } = prepared;
+    const { message, id, bytes, deadline } = prepared;
     const { routingKey, signal } = message;
     const target = this.#target;
     // Not the event's id, which a caller may choose, and so use twice.
@@ -108,7 +108,7 @@ export class Caller implements ReplyListener {
     );
     this.#pending.set(correlationId, call);
     try {
-      const reply = call.make(this.#channel, { routingKey, id, bytes, publication, signal });
+      const reply = call.make(this.#channel, { routingKey, id, bytes, publication, signal, deadline });
       // It was in its middleware when the connection closed.
       if (this.#isClosed) call.close();
       return { id, reply: await reply };

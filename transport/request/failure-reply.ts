@@ -1,7 +1,7 @@
 import { textOf } from "../../spec/cloudevents/values.js";
 import type { RemoteFailure } from "../base/errors.js";
-import type { Logger } from "../base/logger.js";
-import { codeOf, toError, truncate } from "../base/thrown.js";
+import { type Log, logThrown } from "../base/logger.js";
+import { codeOf, truncate } from "../base/thrown.js";
 import type { Reading } from "../consume/reader.js";
 import type { UnackedDelivery } from "../consume/unacked-delivery.js";
 import { jsonType } from "../message/media-type.js";
@@ -15,7 +15,7 @@ export interface FailureReplyNeeds {
   readonly preparer: Preparer;
   /** The connection's, for a request that has no handler. */
   readonly pipeline: Pipeline;
-  readonly logger: Logger;
+  readonly logger: Log;
 }
 
 /** What a caller gets in place of a result. It passes the byte stages as a result would. No stack is in it. */
@@ -37,7 +37,7 @@ export async function failureReply(
   try {
     return await preparer.runStages(stages, reply, { kind: "result", exchange: "", requestId: event.id });
   } catch (thrown) {
-    logger.error(`hopline: a byte stage refused an error reply. ${toError(thrown).message}`);
+    logThrown(logger, "a byte stage refused an error reply", thrown);
     return encode(routingKey, new Error("The request failed, and so did the byte stages on the reply that said why."));
   }
 }

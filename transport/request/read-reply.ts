@@ -1,7 +1,7 @@
 import { type Headers, metadataFromHeaders } from "../../spec/index.js";
-import { quote } from "../../spec/text.js";
+import { printable, quote } from "../../spec/text.js";
 import { HoplineError, PermanentError, type RemoteFailure } from "../base/errors.js";
-import { toError } from "../base/thrown.js";
+import { toError, truncate } from "../base/thrown.js";
 import { type Delivery, directReplyQueue } from "../driver/driver.js";
 import type { Link } from "../link/link.js";
 import type { Codec } from "../message/codec.js";
@@ -81,8 +81,8 @@ export async function readReply(needs: ReplyNeeds, reply: Delivery, request: Sen
 function unusable(target: string, cause: unknown, unverified?: RemoteFailure): HoplineError {
   // Not a PermanentError: a handler that made this call must not have its own message parked for it.
   const { code, issues } = cause instanceof PermanentError ? cause : { code: undefined, issues: undefined };
-  const claim = unverified ? ` It claims that the request failed: ${unverified.message}` : "";
-  const why = `The reply from ${target} cannot be used. ${toError(cause).message}${claim}`;
+  const claim = unverified ? ` It claims that the request failed: ${excerpt(unverified.message)}` : "";
+  const why = `The reply from ${target} cannot be used. ${excerpt(toError(cause).message)}${claim}`;
   return new HoplineError(code === "ACCESS_DENIED" ? code : "INVALID_PAYLOAD", why, { cause, issues });
 }
 
@@ -91,7 +91,7 @@ async function failureIn(message: EncodedMessage, reception: Reception, target: 
     const { body, contentEncoding } = await unpack(reception.stages, message, reception.stageContext);
     checkPlainEncoding(contentEncoding);
     const remote = remoteFailureIn(body);
-    const why = `${quote(message.routingKey)} failed in ${target}: ${remote.message}`;
+    const why = `${quote(message.routingKey)} failed in ${target}: ${excerpt(remote.message)}`;
     return new HoplineError("REMOTE_ERROR", why, { remote });
   } catch (cause) {
     return unusable(
@@ -100,4 +100,9 @@ async function failureIn(message: EncodedMessage, reception: Reception, target: 
       isPlainEncoding(message.contentEncoding) ? remoteFailureIn(message.body) : undefined,
     );
   }
+}
+
+/** An error's message ends up in logs and terminals, and another program has chosen this part of it. */
+function excerpt(text: string): string {
+  return printable(truncate(text, 10_000));
 }

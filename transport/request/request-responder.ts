@@ -2,6 +2,8 @@ import { textOf } from "../../spec/cloudevents/values.js";
 import { CECorrelationID, type ConsumableEvent } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
 import { andThen } from "../base/eventually.js";
+import type { LogFields } from "../base/logger.js";
+import { eventIdOf } from "../consume/history.js";
 import type { Reading } from "../consume/reader.js";
 import type { Responder } from "../consume/responder.js";
 import type { Route } from "../consume/route.js";
@@ -18,6 +20,7 @@ import { type PreparedMessage, publicationOf, type SendPrepared, sendOn } from "
 import type { MessageRules } from "../publish/preparer.js";
 import type { PublishChannel } from "../publish/publish-channel.js";
 import type { PublishSpans } from "../publish/publish-spans.js";
+import { CallerClocks } from "./caller-clocks.js";
 import { type FailureReplyNeeds, failureReply } from "./failure-reply.js";
 import { type ResponseNeeds, ResponseSender, resultType } from "./response-sender.js";
 
@@ -28,6 +31,8 @@ export interface ResponderNeeds extends FailureReplyNeeds, ResponseNeeds {
 /** Sends a request handler's outcome back: straight to a caller who waits, or else through the response exchange. */
 export class RequestResponder implements Responder {
   readonly #needs: ResponderNeeds;
+  readonly #queue: string;
+  readonly #clocks = new CallerClocks();
   readonly #replies: PublishChannel;
   readonly #responses: ResponseSender;
   /** An external queue's senders know nothing of the response exchange. */
@@ -35,30 +40,34 @@ export class RequestResponder implements Responder {
 
   constructor(needs: ResponderNeeds, queue: QueuePlan) {
     this.#needs = needs;
+    this.#queue = queue.name;
     this.#onlyReplies = queue.source.external !== undefined;
     this.#replies = needs.channels.named("the caller's reply queue");
     this.#responses = new ResponseSender(needs);
   }
 
-  /**
-   * The call's deadline is the earlier of two: the expiration, which is late because it is counted from now, and the
-   * deadline header, which is exact as far as the two clocks agree.
-   */
-  callOf({ properties: { replyTo, expiration, headers } }: Delivery): AwaitedCall | undefined {
+  callOf({ properties }: Delivery, mayHaveQueued: boolean): AwaitedCall | undefined {
+    const { replyTo, expiration, headers } = properties;
     if (!replyTo) return undefined;
     if (isDamagedReplyName(replyTo)) {
       const ignored = `a request's replyTo, ${quote(replyTo)}, is ignored: it is a damaged direct reply address`;
-      return void this.#needs.logger.warn(`hopline: ${ignored}.`);
+      return void this.#warn(ignored, "damaged reply addresses");
     }
-    const endsAt = countIn(headers, ourHeaders.deadline) || Number.POSITIVE_INFINITY;
-    const remainingMs = Math.min(Number(expiration) || Number.POSITIVE_INFINITY, endsAt - Date.now());
-    return { replyTo, deadline: performance.now() + remainingMs };
+    const now = performance.now();
+    const timeoutMs = Number(expiration) || Number.POSITIVE_INFINITY;
+    const remainingMs = (countIn(headers, ourHeaders.deadline) || Number.POSITIVE_INFINITY) - Date.now();
+    const ageMs = timeoutMs - remainingMs;
+    // Only the two together tell when it was made.
+    if (!Number.isFinite(ageMs)) return { replyTo, deadline: now + Math.min(timeoutMs, remainingMs) };
+    const aheadMs = this.#clocks.aheadOf(replyTo, { timeoutMs, ageMs, mayHaveQueued }, now);
+    return { replyTo, deadline: now + remainingMs + aheadMs };
   }
 
-  hasExpired({ call, origin }: UnackedDelivery): boolean {
+  hasExpired({ call, origin, delivery }: UnackedDelivery): boolean {
     if (!call || call.deadline > performance.now()) return false;
-    const advice = "If the caller still waits, the clocks of the two machines disagree.";
-    this.#needs.logger.warn(`hopline: ${quote(origin.routingKey)} is not run, since its timeout has passed. ${advice}`);
+    const key = origin.routingKey;
+    const fields = { key, id: eventIdOf(delivery) };
+    this.#warn(`${quote(key)} is not run, since its timeout has passed`, "requests that timed out", fields);
     return true;
   }
 
@@ -73,7 +82,10 @@ export class RequestResponder implements Responder {
     const caller = textOf(delivery.properties.headers.service) || request.source;
     if (!call && !caller) {
       const why = "it has neither a service header nor replyTo";
-      return this.#needs.logger.warn(`hopline: the result of ${quote(origin.routingKey)} is not sent: ${why}.`);
+      return this.#warn(`the result of ${quote(origin.routingKey)} is not sent: ${why}`, "results for nobody", {
+        key: origin.routingKey,
+        id: request.id,
+      });
     }
     const rules: MessageRules = {
       kind: "result",
@@ -116,6 +128,11 @@ export class RequestResponder implements Responder {
     if (correlationId) operation?.correlate(correlationId);
     const outgoing = { routingKey: origin.routingKey, publication, bytes: 0, signal: ended };
     await this.#replies.send(outgoing, (failure, wasSent) => spans.end(operation, failure, wasSent));
+  }
+
+  #warn(message: string, about: string, fields?: LogFields): void {
+    const queue = this.#queue;
+    this.#needs.logger.warn(`hopline: ${message}.`, { queue, ...fields, topic: `${about} on queue ${quote(queue)}` });
   }
 
   #reply(prepared: PreparedMessage, call: AwaitedCall, request: Delivery): Promise<PublishOutcome> {

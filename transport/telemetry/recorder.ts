@@ -1,23 +1,24 @@
 import { type MetricsRecorder, mapRoutingKey, type RoutingKeyMapper } from "../../spec/index.js";
-import { type Logger, shield } from "../base/logger.js";
+import { type Log, shield } from "../base/logger.js";
+import type { Labels } from "./labels.js";
 
-/** Feeds a user's `MetricsRecorder`, with mapped keys, and keeps its failures away from the message. */
+/** Feeds a user's `MetricsRecorder`, with bounded labels, and keeps its failures away from the message. */
 export class Recorder {
   /** `place` is the queue or the exchange. */
   readonly record: (metric: keyof MetricsRecorder, place: string, routingKey: string, durationMs?: number) => void;
 
-  constructor(metrics: MetricsRecorder, mapper: RoutingKeyMapper | undefined, logger: Logger) {
+  constructor(metrics: MetricsRecorder, labels: Labels, logger: Log) {
     const record: Recorder["record"] = (metric, place, routingKey, durationMs) => {
       const method: ((place: string, label: string, ...durationMs: number[]) => void) | undefined = metrics[metric];
-      const label = mapRoutingKey(routingKey, mapper);
-      return method?.call(metrics, place, label, ...(durationMs === undefined ? [] : [durationMs]));
+      const label = mapRoutingKey(labels.key(routingKey));
+      return method?.call(metrics, labels.place(place), label, ...(durationMs === undefined ? [] : [durationMs]));
     };
     this.record = shield("metrics", record, logger);
   }
 }
 
 /** A mapper that always gives a label. Where the user's fails, the message is still counted, as `unknown`. */
-export function shieldMapper(mapper: RoutingKeyMapper, logger: Logger): RoutingKeyMapper {
+export function shieldMapper(mapper: RoutingKeyMapper, logger: Log): RoutingKeyMapper {
   let label: unknown;
   const map = shield(
     "routingKeyMapper",

@@ -13,12 +13,14 @@ import {
   trace,
 } from "@opentelemetry/api";
 import type { Headers, Metadata } from "../../spec/index.js";
+import { reasonOf, stackOf } from "../base/error-chain.js";
 import { HoplineError } from "../base/errors.js";
-import type { Logger } from "../base/logger.js";
-import { toError, truncate } from "../base/thrown.js";
+import { type Log, logThrown } from "../base/logger.js";
+import { codeOf } from "../base/thrown.js";
 import type { BrokerAddress } from "../driver/broker-url.js";
 import { directReplyQueue, type Peer } from "../driver/driver.js";
 import { createInstruments, type Instruments } from "./instruments.js";
+import type { Labels } from "./labels.js";
 import { extractToContext, injectToHeaders } from "./propagation.js";
 
 /** A node of the broker. */
@@ -60,9 +62,8 @@ export interface Operation {
 export interface TelemetrySettings {
   readonly serviceName: string;
   readonly propagator: TextMapPropagator | undefined;
-  /** A routing key as it appears in metrics and span names. */
-  readonly labelOf: ((routingKey: string) => string) | undefined;
-  readonly logger: Logger;
+  readonly labels: Labels;
+  readonly logger: Log;
 }
 
 type Registered = Partial<Record<"trace" | "metrics" | "propagation", object>>;
@@ -115,10 +116,15 @@ export class Telemetry {
 
   /** The destination without what differs for each process or message, if it has any such part. */
   #templateOf({ template, exchange, routingKey, queue, ephemeralName }: TracedMessage): string | undefined {
-    if (template !== undefined) return template;
-    const label = this.#settings.labelOf?.(routingKey) ?? routingKey;
-    if (label === routingKey && ephemeralName === undefined) return undefined;
-    return destinationOf({ exchange, routingKey: label, queue: ephemeralName ?? queue });
+    const { labels } = this.#settings;
+    if (template !== undefined) return template && labels.place(template);
+    const labelled = {
+      exchange: labels.place(exchange),
+      routingKey: labels.key(routingKey),
+      queue: queue && labels.place(ephemeralName ?? queue),
+    };
+    const isSame = labelled.exchange === exchange && labelled.routingKey === routingKey && labelled.queue === queue;
+    return isSame ? undefined : destinationOf(labelled);
   }
 
   #begin(
@@ -170,7 +176,9 @@ export class Telemetry {
       },
       end: (error) =>
         this.#guarded(() => {
-          const outcome = error ? { ...measured, "error.type": recordFailure(span, error) } : measured;
+          const outcome = error
+            ? { ...measured, "error.type": this.#settings.labels.errorType(recordFailure(span, error)) }
+            : measured;
           span.end();
           duration?.record((performance.now() - startedAt) / 1000, outcome);
           counter?.add(1, outcome);
@@ -192,7 +200,7 @@ export class Telemetry {
     try {
       return work();
     } catch (thrown) {
-      this.#settings.logger.error(`hopline: OpenTelemetry threw: ${toError(thrown).message}`);
+      logThrown(this.#settings.logger, "OpenTelemetry threw", thrown);
       return undefined;
     }
   }
@@ -241,11 +249,11 @@ function spanAttributes(message: TracedMessage, clientId: string): Attributes {
 function recordFailure(span: Span, error: Error): string {
   const type = error instanceof HoplineError ? error.code : error.constructor?.name || "_OTHER";
   span.setAttribute("error.type", type);
-  span.setStatus({ code: SpanStatusCode.ERROR, message: truncate(error.message, 1000) });
+  span.setStatus({ code: SpanStatusCode.ERROR, message: reasonOf(error) });
   try {
-    span.recordException(error);
+    span.recordException({ name: error.name, code: codeOf(error), message: error.message, stack: stackOf(error) });
   } catch {
-    // Its name or stack cannot be read. The span must end all the same.
+    // Its name cannot be read. The span must end all the same.
   }
   return type;
 }

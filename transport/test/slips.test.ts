@@ -16,6 +16,16 @@ async function expectRefusal(work, text) {
   expect(await failureOf(work)).toMatchObject({ code: "INVALID_OPTION", message: expect.stringContaining(text) });
 }
 
+it.for(["#", "Price.*", ["Price.Quote", "#.Quote"]].map((keys) => [keys]))(
+  "refuses %j as a request's key",
+  async ([keys]) => {
+    const connection = connect();
+    await expectRefusal(() => connection.addServiceRequestConsumer(keys, handler), "as text. List each key.");
+    expect(connection.addServiceRequestConsumer("Price.Quote", handler).queue).toContain("request");
+    expect(connection.topology().endpoints).toMatchObject([{ routingKey: "Price.Quote" }]);
+  },
+);
+
 it.for([
   ["prefetchLimit", () => connect({ prefetch: 1 })],
   ["maxAttempts", () => connect({ reconnect: { maxAttempt: 1 } })],

@@ -1,3 +1,4 @@
+import type { Headers } from "../../../spec/index.js";
 import type { Delivery } from "../../driver/driver.js";
 import type { Origin } from "../../message/our-headers.js";
 
@@ -13,6 +14,8 @@ export interface HeldDelivery {
     /** If it has come back from a consumer timeout in this process: how many it has had. Otherwise 0. */
     readonly timeouts: number;
   };
+  /** Headers that its copies must carry, beside its own. */
+  readonly madeUp: Headers | undefined;
   /** Aborts when the broker has taken it back. */
   readonly ended: AbortSignal;
   readonly isAcknowledged: boolean;

@@ -2,8 +2,9 @@ import type { ConsumableEvent } from "../../../spec/index.js";
 import { printable, quote } from "../../../spec/text.js";
 import { backoffMs } from "../../base/backoff.js";
 import { sleep } from "../../base/clock.js";
-import type { HoplineError } from "../../base/errors.js";
-import type { Logger } from "../../base/logger.js";
+import { reasonOf } from "../../base/error-chain.js";
+import { type HoplineError, PermanentError } from "../../base/errors.js";
+import type { Log } from "../../base/logger.js";
 import { toError, truncate } from "../../base/thrown.js";
 import { tableBytes } from "../../driver/table-values.js";
 import type { Link } from "../../link/link.js";
@@ -21,7 +22,7 @@ export interface SettlerNeeds {
   readonly announce: Announce;
   /** The connection's policy. */
   readonly retry: RetryPolicy | undefined;
-  readonly logger: Logger;
+  readonly logger: Log;
   /** The publishers' link, on which the copies go. */
   readonly link: Pick<Link, "isUsable">;
   readonly watchdog: Pick<Watchdog, "review">;
@@ -76,11 +77,21 @@ export class Settler {
     const { id, type, deliveryInfo, payload } = event;
     const failed = { queue: this.#queue.name, id, type, deliveryInfo, payload, error, attempts: held.attempt };
     if (answer) {
+      // A request that is refused is its caller's fault.
+      this.#log(
+        error instanceof PermanentError ? "warn" : "error",
+        failed,
+        "is answered with the error",
+        "failed requests",
+      );
       if (await this.#persist(held, "answer", answer)) held.ack();
       return undefined;
     }
     if (held.isAcknowledged) return void this.#abandon("dropped", { ...failed, reason: "acknowledged-early" });
-    return held.isHeld ? this.#retryOrPark(held, attempt, failed, this.#waitsInPlace(held, attempt)) : undefined;
+    if (held.isHeld) return this.#retryOrPark(held, attempt, failed, this.#waitsInPlace(held, attempt));
+    const wasCalledOff = [error, error.cause].includes(held.ended.reason);
+    if (!wasCalledOff) this.#log("warn", failed, "is back with the broker", "messages that were given back");
+    return undefined;
   }
 
   async #retryOrPark(
@@ -105,7 +116,7 @@ export class Settler {
       if (!fits) return this.#retryOrPark(held, attempt, failed, true);
       held.ack();
     }
-    this.#needs.logger.warn(describe(failed, `will be retried in ${Math.round(afterMs)} ms`));
+    this.#log("warn", failed, `will be retried in ${Math.round(afterMs)} ms`, "retries");
     this.#needs.announce("retried", { ...failed, afterMs });
     return inPlace ? waitMs : undefined;
   }
@@ -131,8 +142,17 @@ export class Settler {
   }
 
   #abandon(fate: "parked" | "dropped", message: AbandonedMessage): void {
-    this.#needs.logger.error(describe(message, `was ${fate} (${printable(message.reason)})`));
+    this.#log("error", message, `was ${fate} (${printable(message.reason)})`, `${fate} messages`);
     this.#needs.announce(fate, message);
+  }
+
+  #log(level: "warn" | "error", failed: FailedMessage & { reason?: string }, fate: string, about: string): void {
+    const { queue, id, attempts: attempt, error, reason } = failed;
+    const { key } = failed.deliveryInfo;
+    const line = `hopline: ${nameMessage(queue, key, id)} failed attempt ${attempt} and ${fate}`;
+    const fields = { queue, key, id: truncate(id, 255), attempt, ...(reason !== undefined && { reason }) };
+    const topic = `${about} on queue ${quote(queue)}`;
+    this.#needs.logger[level](`${line}: ${printable(reasonOf(error))}`, { ...fields, error, topic });
   }
 
   /** Repeats the action until it works. Resolves to `false` if the message goes back to its queue first. */
@@ -159,8 +179,11 @@ export class Settler {
 
   #noteObstacle(held: HeldDelivery, verb: string, error: Error): void {
     if (error.message !== this.#obstacles.get(held)?.error.message) {
-      const kept = `cannot ${verb} a message of queue ${quote(this.#queue.name)}, so it stays unacknowledged`;
-      this.#needs.logger.error(`hopline: ${kept}. ${error.message}`);
+      const queue = this.#queue.name;
+      const kept = `cannot ${verb} a message of queue ${quote(queue)}, so it stays unacknowledged`;
+      const topic = `messages that stay unacknowledged on queue ${quote(queue)}`;
+      const details = { queue, key: held.origin.routingKey, attempt: held.attempt, topic };
+      this.#needs.logger.error(`hopline: ${kept}. ${error.message}`, details);
     }
     this.#obstacles.set(held, { verb, error });
     this.#needs.watchdog.review(this.check);
@@ -180,9 +203,4 @@ export class Settler {
 /** A message, as it reads in the log. */
 export function nameMessage(queue: string, key: string, id: string): string {
   return `${quote(key)}${id && ` (id ${quote(truncate(id, 100))})`} on queue ${quote(queue)}`;
-}
-
-function describe({ queue, id, deliveryInfo, attempts, error }: FailedMessage, fate: string): string {
-  const which = nameMessage(queue, deliveryInfo.key, id);
-  return `hopline: ${which} failed attempt ${attempts} and ${fate}: ${printable(truncate(error.message, 1000))}`;
 }

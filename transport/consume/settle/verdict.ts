@@ -19,11 +19,16 @@ export function judge(
   }
   // Our own errors may quote another message's failure to parse, as when a request from the handler was refused.
   const isOurs = error instanceof HoplineError;
-  if (!isOurs && error.message.includes(ErrParseJSON)) return { kind: "park", reason: "undecodable" };
+  if (!isOurs && saysUnparsable(error)) return { kind: "park", reason: "undecodable" };
   if (attempt >= policy.attempts) {
     return { kind: "park", reason: isOurs && error.code === "NO_HANDLER" ? "no-handler" : "attempts-exhausted" };
   }
   const asked = error instanceof RetryError ? error.afterMs : undefined;
   const afterMs = typeof asked === "number" && asked >= 0 ? Math.min(asked, maxDelayMs) : policy.delayAfter(attempt);
   return afterMs > patienceMs ? { kind: "park", reason: "held-too-long" } : { kind: "retry", afterMs };
+}
+
+/** gomessaging's handlers throw this text alone, or wrap it as Go does. In a sentence, it is about something else. */
+function saysUnparsable({ message }: Error): boolean {
+  return message.split(":").some((part) => part.trim() === ErrParseJSON);
 }

@@ -68,7 +68,7 @@ describe("a failing handler", () => {
   it.each([
     [new PermanentError("no such order"), "permanent"],
     [new PermanentError("no such order", { reason: "unknown-order" }), "unknown-order"],
-    [new Error("failed to parse the order"), "undecodable"],
+    [new Error("failed to parse: no order"), "undecodable"],
   ])("has its message parked at once by %s, as %s", async (error, reason) => {
     const told = [];
     const service = await subscriber(busFor(), () => Promise.reject(error), { onParked: (one) => told.push(one) });

@@ -112,9 +112,27 @@ describe("the verdict", () => {
     check(
       fc.property(policy, fc.string(), (retry, text) => {
         expect(life(new PermanentError("no", { reason: text }), retry)).toEqual({ waits: [], reason: text });
-        expect(life(new Error(`${text}failed to parse${text}`), retry)).toEqual({ waits: [], reason: "undecodable" });
+        for (const [before, after] of [
+          ["", ""],
+          [`${text}: `, ""],
+          ["", `: ${text}`],
+          [`${text}:`, `:${text}`],
+        ]) {
+          expect(life(new Error(`${before}failed to parse${after}`), retry)).toEqual({
+            waits: [],
+            reason: "undecodable",
+          });
+        }
       }),
     );
+  });
+
+  it.each([
+    "failed to parse the bank's answer",
+    "the bank failed to parse: bad IBAN",
+    "bank: failed to parse XML: EOF",
+  ])("retries %j, which is about something else", (text) => {
+    expect(judge(new Error(text), 1, defaultRetry)).toEqual({ kind: "retry", afterMs: 1000 });
   });
 
   it("retries an error of ours that only quotes another message's failure to parse", () => {

@@ -1,0 +1,100 @@
+import { entryOf } from "../../spec/maps.js";
+import { inCleanContext } from "./clean-context.js";
+import { reasonOf } from "./error-chain.js";
+import { writeEntry } from "./log-formats.js";
+import { type Log, type LogDetails, type LogEntry, type Logger, shield } from "./logger.js";
+
+type Level = LogEntry["level"];
+
+/** The lines about one topic, since the first of them. */
+interface Period {
+  readonly level: Level;
+  readonly queue: string | undefined;
+  readonly endsAt: number;
+  readonly writtenByCause: Map<string, number>;
+  written: number;
+  omitted: number;
+  /** Set once a line has been left out. */
+  timer?: NodeJS.Timeout;
+}
+
+const periodMs = 10_000;
+const linesPerCause = 10;
+/** More than one cause's, so that a new error shows amid a storm of another. */
+const linesPerTopic = 30;
+
+const byLogger = new WeakMap<Logger, LimitedLog>();
+
+/** Writes to a user's logger. Of a storm of like lines it writes the first few, and then their number. */
+export class LimitedLog implements Log {
+  readonly debug = this.#writer("debug");
+  readonly info = this.#writer("info");
+  readonly warn = this.#writer("warn");
+  readonly error = this.#writer("error");
+  /** There is nowhere to report that a logger has thrown. */
+  readonly #write: (entry: LogEntry) => void;
+  readonly #periods = new Map<string, Period>();
+
+  /** For a logger that may be one already, as middleware's is. */
+  static of(logger: Logger): LimitedLog {
+    const log = logger instanceof LimitedLog ? logger : (byLogger.get(logger) ?? new LimitedLog(logger));
+    byLogger.set(logger, log);
+    return log;
+  }
+
+  constructor(logger: Logger) {
+    this.#write = shield("logger", (entry) => writeEntry(logger, entry), undefined);
+  }
+
+  /** Says now how many lines have been left out. */
+  flush(): void {
+    for (const topic of [...this.#periods.keys()]) this.#endPeriod(topic);
+  }
+
+  #writer(level: Level): Log[Level] {
+    return (message, details) => {
+      const { topic, error, ...fields }: LogDetails = typeof details === "object" ? { ...details } : {};
+      if (topic !== undefined && !this.#admits(level, topic, fields.queue, error)) return;
+      this.#write({ level, message, fields, ...(error && { error }) });
+    };
+  }
+
+  #admits(level: Level, topic: string, queue: string | undefined, error: Error | undefined): boolean {
+    const now = performance.now();
+    for (const [each, { endsAt }] of this.#periods) {
+      if (endsAt > now) break;
+      this.#endPeriod(each);
+    }
+    const begin = (): Period => ({
+      level,
+      queue,
+      endsAt: now + periodMs,
+      writtenByCause: new Map(),
+      written: 0,
+      omitted: 0,
+    });
+    const period = entryOf(this.#periods, topic, begin);
+    // Errors that differ only in their numbers and ids have one cause.
+    const cause = error && period.written < linesPerTopic ? reasonOf(error).replace(/[\w-]*\d[\w-]*/g, "") : "";
+    const written = period.writtenByCause.get(cause) ?? 0;
+    if (period.written === linesPerTopic || written === linesPerCause) {
+      period.omitted++;
+      // The count belongs to no one message's trace.
+      period.timer ??= inCleanContext(() => setTimeout(() => this.#endPeriod(topic), period.endsAt - now).unref());
+      return false;
+    }
+    period.written++;
+    period.writtenByCause.set(cause, written + 1);
+    return true;
+  }
+
+  #endPeriod(topic: string): void {
+    const period = this.#periods.get(topic);
+    this.#periods.delete(topic);
+    clearTimeout(period?.timer);
+    if (!period?.omitted) return;
+    const { level, queue, omitted } = period;
+    const message = `hopline: ${omitted} more ${omitted === 1 ? "line" : "lines"} about ${topic} left out.`;
+    this.#write({ level, message, fields: { ...(queue !== undefined && { queue }), omitted } });
+  }
+}
