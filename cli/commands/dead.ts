@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import type { Command } from "commander";
 import type { ParkedMessage } from "hopline";
 import { defaultDelayPrefix, ladderName } from "../../spec/retry-names.js";
@@ -61,16 +62,18 @@ export function register(program: Command): void {
 
 async function list(name: string | undefined, options: Options): Promise<void> {
   const broker = new Broker(options);
+  const named = name === undefined ? undefined : await openDeadQueue(broker, name, options.assumeHighLimit);
+  const surveyed = named ? [] : await survey(broker);
+  const signal = interruption();
   const listingOf = async (queue: DeadQueue, limit: number | undefined): Promise<Listing> => {
     const messages: Summary[] = [];
-    const { total, examined } = await queue.browse({ ...options, limit }, (each) => messages.push(summaryOf(each)));
+    const see = (each: ParkedMessage): unknown => messages.push(summaryOf(each));
+    const { total, examined } = await queue.browse({ ...options, limit }, see, signal);
+    exitIfInterrupted(signal);
     return { queue: queue.name, total, complete: examined === total, messages };
   };
-  const queues =
-    name === undefined
-      ? []
-      : [await listingOf(await openDeadQueue(broker, name, options.assumeHighLimit), options.limit)];
-  for (const { queue, messages: total, isSafeToBrowse } of name === undefined ? await survey(broker) : []) {
+  const queues = named ? [await listingOf(named, options.limit)] : [];
+  for (const { queue, messages: total, isSafeToBrowse } of surveyed) {
     const listing = isSafeToBrowse
       ? await listingOf(queue, options.limit ?? (isFiltered(options) ? undefined : surveyLimit))
       : { queue: queue.name, total, complete: false, messages: [] };
@@ -85,7 +88,9 @@ async function show(name: string, id: string | undefined, options: Options): Pro
   const selection = { ...options, id: ids, limit: options.limit ?? (ids ? undefined : 1) };
   const messages: ParkedMessage[] = [];
   const queue = await openDeadQueue(new Broker(options), name, options.assumeHighLimit);
-  const { total } = await queue.browse(selection, (each) => messages.push(each));
+  const signal = interruption();
+  const { total } = await queue.browse(selection, (each) => messages.push(each), signal);
+  exitIfInterrupted(signal);
   if (messages.length === 0) throw noMatch(name, total);
   const records = (): object[] => messages.map((each) => ({ ...new MessageReport(each).record, ...summaryOf(each) }));
   await deliver(options.json ? toJson(records()) : messages.map(messageText).join("\n"));
@@ -108,30 +113,39 @@ async function purge(name: string, options: Options): Promise<void> {
   if (!options.yes) requireSomeoneToAsk("purge deletes messages for good");
   const broker = new Broker(options);
   const queue = await openDeadQueue(broker, name, options.assumeHighLimit);
+  const signal = interruption();
   let { limit } = options;
   if (!options.yes) {
     // What is parked while the question stands was not agreed to, and comes after these.
-    limit = (await queue.browse(options, () => {})).matched;
+    limit = (await queue.browse(options, () => {}, signal)).matched;
+    exitIfInterrupted(signal);
     const place = `${JSON.stringify(name)} in vhost ${JSON.stringify(broker.vhost)}`;
-    if (limit > 0 && !(await confirm(`Delete ${count(limit, "parked message")} of ${place} for good?`)))
-      throw new Error("Nothing was deleted.");
+    const question = `Delete ${count(limit, "parked message")} of ${place} for good?`;
+    const isAgreed = limit === 0 || (await Promise.race([confirm(question), once(signal, "abort")]));
+    exitIfInterrupted(signal);
+    if (!isAgreed) throw new Error("Nothing was deleted.");
   }
-  const signal = interruption();
   await conclude("purged", name, await queue.purge({ ...options, limit }, signal), signal, options);
+}
+
+/** For a command that has changed nothing, and has put back what it held. */
+function exitIfInterrupted(signal: AbortSignal): void {
+  if (signal.aborted) process.exit(signal.reason);
 }
 
 /** Says how much was done, however the run ended. */
 async function conclude(
   deed: "redriven" | "purged",
   queue: string,
-  { total, matched, done, failure }: Outcome,
+  { total, examined, matched, done, failure }: Outcome,
   signal: AbortSignal,
   options: Options,
 ): Promise<void> {
   const interrupted = signal.aborted;
   // After a failure, the broker may have done more or less than it confirmed.
   const text = `${failure ? "About " : ""}${count(done, "message")} ${deed}${total > done ? `, ${total - done} left` : ""}\n`;
-  await deliver(options.json ? toJson({ queue, [deed]: done, left: total - done, interrupted }) : text);
+  const left = interrupted && examined === 0 ? null : total - done;
+  await deliver(options.json ? toJson({ queue, [deed]: done, left, interrupted }) : text);
   if (failure) throw failure;
   if (interrupted) remark("Interrupted. The rest is still parked: run the command again to go on.");
   else if (options.id && matched === 0) throw noMatch(queue, total);

@@ -15,6 +15,10 @@ const inflaters = new Map([
   ["deflate", inflateSync],
   ["br", brotliDecompressSync],
 ]);
+const kombuNames = new Map([
+  ["application/x-gzip", "deflate"],
+  ["application/x-brotli", "br"],
+]);
 /** Many clients put a character set, or the word for none, where the compression belongs. */
 const plainEncoding = /^(?:utf-?8|(?:us-)?ascii|identity|binary|[78]bit|)$/i;
 const maxOutputLength = 16 * 2 ** 20;
@@ -29,20 +33,23 @@ export function contentOf(message: EncodedMessage & { readonly malformed?: Error
   const { body, contentType, contentEncoding = "", malformed } = message;
   // The transport sets this on a body that it could not take out of AMQP 1.0's encoding.
   if (malformed) return { kind: "bytes", bytes: body, problem: malformed.message };
-  const inflate = inflaters.get(contentEncoding.toLowerCase());
-  if (!inflate && !plainEncoding.test(contentEncoding))
-    return { kind: "bytes", bytes: body, problem: `encoded as ${contentEncoding}` };
+  const [compression, rest] = compressionOf(message);
+  const inflate = inflaters.get(compression);
+  const named = plainEncoding.test(rest) ? "utf-8" : charsetNamed(rest);
+  if (!named || (compression && !inflate))
+    return { kind: "bytes", bytes: body, problem: `encoded as ${named ? compression : contentEncoding}` };
   let bytes = body;
   try {
     bytes = inflate?.(body, { maxOutputLength }) ?? body;
   } catch (error) {
-    return { kind: "bytes", bytes, problem: `cannot undo ${contentEncoding}: ${reasonOf(error)}` };
+    return { kind: "bytes", bytes, problem: `cannot undo ${compression}: ${reasonOf(error)}` };
   }
   const claimsJson = isJsonType(contentType) && (bytes.length > 0 || !!contentType);
-  const charset = /;\s*charset\s*=\s*"?([^\s";]+)/i.exec(contentType ?? "")?.[1] ?? "utf-8";
+  const charset = /;\s*charset\s*=\s*"?([^\s";]+)/i.exec(contentType ?? "")?.[1] ?? named;
+  const isBigEndian = /^utf-16$/i.test(charset) && bytes[0] === 0xfe && bytes[1] === 0xff;
   let text: string;
   try {
-    text = new TextDecoder(charset, { fatal: true }).decode(bytes);
+    text = new TextDecoder(isBigEndian ? "utf-16be" : charset, { fatal: true }).decode(bytes);
   } catch {
     return { kind: "bytes", bytes, ...(claimsJson && { problem: `not valid ${charset}` }) };
   }
@@ -53,6 +60,24 @@ export function contentOf(message: EncodedMessage & { readonly malformed?: Error
     return compact ? { kind: "json", text: compact, value } : { kind: "text", text, problem: "nested too deeply" };
   } catch {
     return { kind: "text", text, problem: "not valid JSON" };
+  }
+}
+
+/** Spring AMQP puts the compression ahead of the character set, and kombu names it in a header. */
+function compressionOf({ contentEncoding = "", headers }: EncodedMessage): [compression: string, rest: string] {
+  const [, first = "", rest = ""] = /^([\w-]+)(?:[:,]\s*(.+))?$/.exec(contentEncoding) ?? [];
+  if (inflaters.has(first.toLowerCase())) return [first.toLowerCase(), rest];
+  const named = contentEncoding && String(headers?.compression);
+  return [named.startsWith("application/") ? (kombuNames.get(named) ?? named) : "", contentEncoding];
+}
+
+function charsetNamed(name: string): string | undefined {
+  const charset = name.replace(/^latin[-_]/i, "latin");
+  try {
+    new TextDecoder(charset);
+    return charset;
+  } catch {
+    return undefined;
   }
 }
 

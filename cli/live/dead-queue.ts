@@ -15,7 +15,7 @@ export interface Selection {
 
 /** How a run through a dead queue went. */
 export interface Outcome {
-  /** How many messages the queue held at the start. */
+  /** How many messages the queue held at the start. It is 0 if the run ended before it had examined any. */
   readonly total: number;
   readonly examined: number;
   readonly matched: number;
@@ -101,23 +101,20 @@ export class DeadQueue {
   }
 
   /** Shows each selected message to `see`, and leaves them all in place. */
-  async browse(selection: Selection, see: (message: ParkedMessage) => void): Promise<Outcome> {
+  async browse(selection: Selection, see: (message: ParkedMessage) => void, signal: AbortSignal): Promise<Outcome> {
     const { listParked } = await import("hopline");
     const { limit } = selection;
     const outcome = await this.#walk(selection, async ({ filter, ...options }) => {
       // Without a filter, the broker sends no more than the limit.
       if (limit !== undefined && !isFiltered(selection))
-        return (await listParked({ ...options, limit })).filter(filter).forEach(see);
-      const enough = new AbortController();
-      let seen = 0;
-      // It lists none, so that the bodies of a large queue are not all in memory at once.
+        return void (await listParked({ ...options, limit, signal })).filter(filter).forEach(see);
+      // Without a limit it lists none, so that the bodies of a large queue are not all in memory at once.
       const glance = (message: ParkedMessage): boolean => {
         if (!filter(message)) return false;
         see(message);
-        if (++seen === limit) enough.abort();
-        return false;
+        return limit !== undefined;
       };
-      await listParked({ ...options, filter: glance, signal: enough.signal });
+      await listParked({ ...options, filter: glance, limit, signal });
     });
     if (outcome.failure) throw outcome.failure;
     return outcome;
@@ -135,7 +132,7 @@ export class DeadQueue {
 
   async #walk(
     selection: Selection,
-    walk: (options: ParkedOptions & { filter(message: ParkedMessage): boolean }) => Promise<unknown>,
+    walk: (options: ParkedOptions & { filter(message: ParkedMessage): boolean }) => Promise<number | undefined>,
   ): Promise<Outcome> {
     const { url } = this.#broker;
     const progress = new Progress();
@@ -147,7 +144,7 @@ export class DeadQueue {
     };
     try {
       const onProgress = progress.update.bind(progress);
-      await walk({
+      const done = await walk({
         url,
         queue: this.name,
         delayPrefix: this.#delayPrefix,
@@ -155,7 +152,7 @@ export class DeadQueue {
         filter,
         onProgress,
       });
-      return { ...progress.latest, matched };
+      return { ...progress.latest, matched, done: done ?? 0 };
     } catch (failure) {
       return progress.latest.done === 0 ? blameCall(failure) : { ...progress.latest, matched, failure };
     } finally {

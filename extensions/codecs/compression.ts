@@ -3,7 +3,8 @@ import { promisify } from "node:util";
 import * as zlib from "node:zlib";
 import { type EncodedMessage, type Middleware, PermanentError, type StageContext } from "hopline";
 import { check, codeOf, isPlainEncoding, mustBeCalled, toError, undecodable } from "hopline/extension";
-import { outerEncoding, unwrapped, wrapped } from "./content-encoding.js";
+import { compressedIn, type Format } from "./compressed-body.js";
+import { wrapped } from "./content-encoding.js";
 
 /** What {@link gzip} and {@link brotli} share. */
 export interface CompressionOptions {
@@ -39,10 +40,14 @@ const smallBytes = 16 * 1024;
 /** Above this, Brotli is slow even on a small body. */
 const quickQuality = 9;
 
-const gunzip: Work = { now: zlib.gunzipSync, later: zlib.gunzip };
-const unbrotli: Work = { now: zlib.brotliDecompressSync, later: zlib.brotliDecompress };
+const inflaters: Record<Format, Work> = {
+  gzip: { now: zlib.gunzipSync, later: zlib.gunzip },
+  br: { now: zlib.brotliDecompressSync, later: zlib.brotliDecompress },
+  deflate: { now: zlib.inflateSync, later: zlib.inflate },
+  zip: { now: zlib.inflateRawSync, later: zlib.inflateRaw },
+};
 
-/** Compresses large bodies with gzip. It reads both gzip and Brotli. */
+/** Compresses large bodies with gzip. It also reads Brotli, and what Spring AMQP and kombu compress. */
 export function gzip(options: GzipOptions = {}): Middleware {
   check.options("gzip's options", options, ["thresholdBytes", "level"]);
   const level = check.integer("level", options.level ?? 6, 1, 9);
@@ -52,7 +57,7 @@ export function gzip(options: GzipOptions = {}): Middleware {
 }
 mustBeCalled(gzip);
 
-/** Compresses large bodies with Brotli. It reads both Brotli and gzip. */
+/** Compresses large bodies with Brotli. It reads all that {@link gzip} does. */
 export function brotli(options: BrotliOptions = {}): Middleware {
   check.options("brotli's options", options, ["thresholdBytes", "quality"]);
   const quality = check.integer("quality", options.quality ?? 4, 0, 11);
@@ -84,19 +89,17 @@ function compression(
 
 /** Undoes one layer only, so nesting multiplies nothing. */
 function unpack(message: EncodedMessage, { maxMessageBytes }: StageContext): Eventually<EncodedMessage> {
-  const encoding = outerEncoding(message);
-  const work = encoding === "br" ? unbrotli : encoding === "gzip" || encoding === "x-gzip" ? gunzip : undefined;
-  if (!work) return message;
+  const compressed = compressedIn(message);
+  if (!compressed) return message;
+  const { format, stream, inflatedTo } = compressed;
   const refuse = (cause: unknown): never => {
-    if (!isOverLimit(cause)) throw undecodable(`the body as ${encoding}`, cause);
+    if (!isOverLimit(cause)) throw undecodable(`the body as ${format}`, cause);
     const why = `The body inflates past maxMessageBytes (${maxMessageBytes}). Send less, or raise that.`;
     throw new PermanentError(why, { code: "TOO_LARGE", reason: "too-large", cause });
   };
   try {
-    const inflated = inflate(work, message.body, maxMessageBytes);
-    return "then" in inflated
-      ? inflated.then((body) => unwrapped(message, body), refuse)
-      : unwrapped(message, inflated);
+    const inflated = inflate(inflaters[format], stream, maxMessageBytes);
+    return "then" in inflated ? inflated.then(inflatedTo, refuse) : inflatedTo(inflated);
   } catch (cause) {
     return refuse(cause);
   }

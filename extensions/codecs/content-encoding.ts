@@ -1,5 +1,7 @@
 import type { EncodedMessage } from "hopline";
-import { isPlainEncoding } from "hopline/extension";
+
+/** What a receiver assumes anyway. Any other character set has to stay in the list. */
+const goesWithoutSaying = /^(?:utf-?8|(?:us-)?ascii|identity|binary|[78]bit|)$/i;
 
 /** The encoding that was applied last, in lower case. As in HTTP, they are listed in the order of their use. */
 export function outerEncoding({ contentEncoding = "" }: EncodedMessage): string {
@@ -11,8 +13,8 @@ export function outerEncoding({ contentEncoding = "" }: EncodedMessage): string 
 
 /** The message with one more encoding. */
 export function wrapped(message: EncodedMessage, encoding: string, body: Uint8Array): EncodedMessage {
-  const { contentEncoding: inner } = message;
-  return { ...message, body, contentEncoding: isPlainEncoding(inner) ? encoding : `${inner}, ${encoding}` };
+  const { contentEncoding: inner = "" } = message;
+  return { ...message, body, contentEncoding: goesWithoutSaying.test(inner) ? encoding : `${inner}, ${encoding}` };
 }
 
 /** The message without its outer encoding. */

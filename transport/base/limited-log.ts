@@ -3,6 +3,7 @@ import { inCleanContext } from "./clean-context.js";
 import { reasonOf } from "./error-chain.js";
 import { writeEntry } from "./log-formats.js";
 import { type Log, type LogDetails, type LogEntry, type Logger, shield } from "./logger.js";
+import { truncate } from "./thrown.js";
 
 type Level = LogEntry["level"];
 
@@ -18,6 +19,7 @@ interface Period {
   timer?: NodeJS.Timeout;
 }
 
+const prefix = "hopline: ";
 const periodMs = 10_000;
 const linesPerCause = 10;
 /** More than one cause's, so that a new error shows amid a storm of another. */
@@ -53,7 +55,11 @@ export class LimitedLog implements Log {
 
   #writer(level: Level): Log[Level] {
     return (message, details) => {
-      const { topic, error, ...fields }: LogDetails = typeof details === "object" ? { ...details } : {};
+      const {
+        topic = topicOf(message),
+        error,
+        ...fields
+      }: LogDetails = typeof details === "object" ? { ...details } : {};
       if (topic !== undefined && !this.#admits(level, topic, fields.queue, error)) return;
       this.#write({ level, message, fields, ...(error && { error }) });
     };
@@ -74,8 +80,7 @@ export class LimitedLog implements Log {
       omitted: 0,
     });
     const period = entryOf(this.#periods, topic, begin);
-    // Errors that differ only in their numbers and ids have one cause.
-    const cause = error && period.written < linesPerTopic ? reasonOf(error).replace(/[\w-]*\d[\w-]*/g, "") : "";
+    const cause = error && period.written < linesPerTopic ? withoutIds(reasonOf(error)) : "";
     const written = period.writtenByCause.get(cause) ?? 0;
     if (period.written === linesPerTopic || written === linesPerCause) {
       period.omitted++;
@@ -94,7 +99,18 @@ export class LimitedLog implements Log {
     clearTimeout(period?.timer);
     if (!period?.omitted) return;
     const { level, queue, omitted } = period;
-    const message = `hopline: ${omitted} more ${omitted === 1 ? "line" : "lines"} about ${topic} left out.`;
+    const message = `${prefix}${omitted} more ${omitted === 1 ? "line" : "lines"} ${topic} left out.`;
     this.#write({ level, message, fields: { ...(queue !== undefined && { queue }), omitted } });
   }
+}
+
+/** What a user's middleware writes to its logger is not ours to leave out. */
+function topicOf(message: unknown): string | undefined {
+  if (typeof message !== "string" || !message.startsWith(prefix)) return undefined;
+  return `like (${withoutIds(truncate(message.slice(prefix.length), 120))})`;
+}
+
+/** Texts that differ only in their numbers and ids say the same. */
+function withoutIds(text: string): string {
+  return text.replace(/[\w-]+/g, (word) => (/\d/.test(word) ? "…" : word));
 }

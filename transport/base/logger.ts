@@ -41,7 +41,7 @@ export interface LogFields {
 
 export interface LogDetails extends LogFields {
   readonly error?: Error;
-  /** For a line that each message can bring: what such lines have in common, as it reads after "lines about". */
+  /** What such lines have in common, as it reads after "more lines". Default: their text, without numbers and ids. */
   readonly topic?: string;
 }
 
@@ -51,7 +51,7 @@ export type Log = Record<LogEntry["level"], (message: string, details?: LogDetai
 /** Logs what some code of the user's has thrown, which it may do for every message. `what` is such as `"X threw"`. */
 export function logThrown(log: Log, what: string, thrown: unknown): void {
   const error = toError(thrown);
-  log.error(`hopline: ${what}: ${printable(reasonOf(error))}`, { error, topic: `how ${what}` });
+  log.error(`hopline: ${what}: ${printable(reasonOf(error))}`, { error, topic: `about how ${what}` });
 }
 
 /** Wraps a user's callback, so that what it throws or rejects with is logged and goes no further. */
@@ -69,11 +69,4 @@ export function shield<A extends unknown[]>(
       report(thrown);
     }
   };
-}
-
-/** A logger that never throws. There is nowhere to report that it tried. */
-export function shieldLogger(logger: Logger): Log {
-  const level = (name: keyof Log): ((message: string) => void) =>
-    shield(name, (message) => logger[name](message), undefined);
-  return { debug: level("debug"), info: level("info"), warn: level("warn"), error: level("error") };
 }

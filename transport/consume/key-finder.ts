@@ -6,7 +6,8 @@ import type { Reader, Reading, Routed } from "./reader.js";
  * Finds one delivery's `orderBy` key, and takes it. That needs the decoded message before its turn, so a large one is
  * let go as soon as it has to wait, and is read again later.
  *
- * Deliveries pass their channel's `keyLine` one by one, and so take their keys in the order of delivery.
+ * Deliveries pass their channel's `keyLine` one by one, and so take their keys in the order of delivery. One that is
+ * suspected of a crash stays first in line through its attempt, unless it has to wait for another handler.
  */
 export class KeyFinder {
   readonly #permits: Permits;
@@ -40,7 +41,7 @@ export class KeyFinder {
 
     const { orderKey } = this.#found;
     const taken = orderKey === undefined ? undefined : this.whileWaiting(this.#permits.takeKey(orderKey));
-    if (!isAlone) this.letOthersPass();
+    if (!isAlone || taken) this.letOthersPass();
     if (taken) await taken;
   }
 

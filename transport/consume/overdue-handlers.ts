@@ -42,7 +42,7 @@ export class OverdueHandlers {
     const logger = this.#logger;
     const { delivery, origin, attempt, heldMs } = permits.unacked;
     const [queue, key, id] = [this.#queue, origin.routingKey, eventIdOf(delivery)];
-    const details = { queue, key, id, attempt, topic: `overdue handlers on queue ${quote(queue)}` };
+    const details = { queue, key, id, attempt, topic: `about overdue handlers on queue ${quote(queue)}` };
     const which = nameMessage(queue, key, id);
     this.#reported.add(permits);
     this.messages.add(delivery);

@@ -98,7 +98,10 @@ export class Processor implements DeliveryProcessor {
     try {
       // A stuck handler may hold every slot, and must not keep a message from being parked before the broker deletes it.
       const slot = route?.slots && unacked.history.mode !== "park" ? permits.takeSlot(route.slots) : undefined;
-      if (slot) await (finder?.whileWaiting(slot) ?? slot);
+      if (slot) {
+        finder?.letOthersPass();
+        await (finder?.whileWaiting(slot) ?? slot);
+      }
       // The gate comes last and is awaited only if shut, so that no handler starts after a pause or a stop.
       const admitted = permits.enterGate();
       if (admitted) await (finder?.whileWaiting(admitted) ?? admitted);

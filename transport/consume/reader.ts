@@ -16,9 +16,8 @@ import { toError } from "../base/thrown.js";
 import { typeIn, withProperties } from "../message/amqp-properties.js";
 import { incomingMessage } from "../message/incoming.js";
 import type { StageContext } from "../message/middleware.js";
-import type { Opened } from "../message/open.js";
 import { type StageSettings, stageContextOf } from "../message/pipeline.js";
-import { receive } from "../message/receive.js";
+import { type Received, receive } from "../message/receive.js";
 import { isStructured } from "../message/structured.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Recorder } from "../telemetry/recorder.js";
@@ -110,7 +109,7 @@ export class Reader {
       const inTime = opening instanceof Promise ? this.watch.limit(unacked, opening, route.readTimeoutMs) : opening;
       return andThen(inTime, (opened) => {
         const event = this.#checked(identified(this.#eventOf(unacked, opened.headers, opened.payload), opened));
-        return ordered(route, event, reception.stages.length > 0 || delivery.body.length > largestSmallBytes);
+        return ordered(route, event, opened.bytes > largestSmallBytes);
       });
     };
     return orElse(open, (thrown) => {
@@ -129,8 +128,11 @@ export class Reader {
     const { origin, delivery } = unacked;
     const deliveryInfo = { destination: this.#queue.name, source: origin.exchange, key: origin.routingKey, headers };
     const inHeaders = metadataFromHeaders(headers);
-    const read = this.#queue.source.external ? withProperties(inHeaders, delivery.properties) : inHeaders;
-    const metadata = this.#needs.legacySupport ? withLegacyAttributes(read, deliveryInfo, unacked) : read;
+    const { legacySupport } = this.#needs;
+    const read = this.#queue.source.external
+      ? withProperties(inHeaders, delivery.properties, legacySupport)
+      : inHeaders;
+    const metadata = legacySupport ? withLegacyAttributes(read, deliveryInfo, unacked) : read;
     const { id, source, type, subject, timestamp, specVersion } = metadata;
     // Java's SDK writes extensions without a prefix.
     const correlationId = metadata.correlationId || (textOf(headers.correlationid) ?? "");
@@ -160,7 +162,7 @@ export class Reader {
   }
 }
 
-function identified(event: ConsumableEvent<unknown>, { identity }: Opened): ConsumableEvent<unknown> {
+function identified(event: ConsumableEvent<unknown>, { identity }: Received): ConsumableEvent<unknown> {
   return identity ? { ...event, identity } : event;
 }
 

@@ -1,13 +1,16 @@
-import { isAscii } from "node:buffer";
 import { ErrParseJSON } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
 import { PermanentError } from "../base/errors.js";
 import { toError } from "../base/thrown.js";
+import { decodeText } from "./charset.js";
 import type { Codec, CodecContext } from "./codec.js";
 import type { Encoded } from "./encode.js";
-import { charsetOf, isBytes, isJson, isText, mediaTypeOf } from "./media-type.js";
+import { charsetOf, isBytes, isJson, isText, kombuRawType, kombuYamlType, mediaTypeOf } from "./media-type.js";
 
-const utf8 = new TextDecoder("utf-8", { fatal: true });
+/** A body, with the character set that its sender has named outside the content type. */
+export interface Decodable extends Encoded {
+  readonly charset?: string;
+}
 
 /** The codec for a content type, among those that the user gave. */
 export function codecFor(contentType: string | undefined, codecs: readonly Codec[]): Codec | undefined {
@@ -19,7 +22,7 @@ export function codecFor(contentType: string | undefined, codecs: readonly Codec
 
 /** The value in a body. Without a content type it is JSON, as gomessaging assumes. Throws a `PermanentError`. */
 export function decodePayload(
-  { body, contentType }: Encoded,
+  { body, contentType, charset: named }: Decodable,
   codecs: readonly Codec[],
   context: CodecContext,
 ): unknown {
@@ -27,14 +30,16 @@ export function decodePayload(
   try {
     const codec = codecFor(contentType, codecs);
     if (codec) return codec.decode(body, context);
-    if (mediaType === "" || isJson(mediaType)) return JSON.parse(decodeText(body, contentType));
-    if (isText(mediaType)) return decodeText(body, contentType);
+    const charset = (contentType && charsetOf(contentType)) || named;
+    if (mediaType === "" || isJson(mediaType)) return JSON.parse(decodeText(body, charset));
+    const isKombuText = mediaType === kombuYamlType || (mediaType === kombuRawType && charset !== undefined);
+    if (isText(mediaType) || isKombuText) return decodeText(body, charset);
   } catch (cause) {
     if (cause instanceof PermanentError) throw cause;
     throw undecodable(`the body as ${mediaType || "JSON"}`, cause);
   }
   // Copied, so that a handler that changes its payload does not change what a retry sends.
-  if (isBytes(mediaType)) return Buffer.from(body);
+  if (isBytes(mediaType) || mediaType === kombuRawType) return Buffer.from(body);
   throw new PermanentError(`No codec reads the content type ${quote(contentType)}. Add one to the codecs option.`, {
     code: "INVALID_PAYLOAD",
     reason: "unknown-content-type",
@@ -44,11 +49,4 @@ export function decodePayload(
 export function undecodable(what: string, cause: unknown): PermanentError {
   const message = `${ErrParseJSON} ${what}: ${toError(cause).message}`;
   return new PermanentError(message, { code: "INVALID_PAYLOAD", reason: "undecodable", cause });
-}
-
-function decodeText(body: Uint8Array, contentType: string | undefined): string {
-  const charset = contentType && charsetOf(contentType);
-  if (charset) return new TextDecoder(charset, { fatal: true }).decode(body);
-  // ASCII needs only copying, which for a large body is several times as fast as decoding.
-  return Buffer.isBuffer(body) && isAscii(body) ? body.toString("latin1") : utf8.decode(body);
 }

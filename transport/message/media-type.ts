@@ -1,5 +1,8 @@
 export const jsonType = "application/json";
 export const bytesType = "application/octet-stream";
+/** What kombu has not serialized: text if the content encoding is a character set, and otherwise bytes. */
+export const kombuRawType = "application/data";
+export const kombuYamlType = "application/x-yaml";
 
 /** A content type without its parameters, in lower case. */
 export function mediaTypeOf(contentType: string): string {

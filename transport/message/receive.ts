@@ -1,3 +1,4 @@
+import type { Identity } from "../../spec/index.js";
 import { andThen, type Eventually } from "../base/eventually.js";
 import { applySchema } from "./apply-schema.js";
 import type { Codec } from "./codec.js";
@@ -16,18 +17,24 @@ export interface Reception {
   readonly isResult: boolean;
 }
 
+export interface Received extends Opened {
+  readonly identity: Identity | undefined;
+  /** The size of its body after the byte stages. */
+  readonly bytes: number;
+}
+
 /** A message's way in, for events, requests and results alike: byte stages, decoding, and then the contract. */
-export function receive(message: IncomingMessage, reception: Reception): Eventually<Opened> {
+export function receive(message: IncomingMessage, reception: Reception): Eventually<Received> {
   const { stages, stageContext, codecs, schema, isResult } = reception;
   const { routingKey } = message;
   return andThen(unpack(stages, message, stageContext), (unpacked) => {
     // Only now, so that a stage that refuses or shows messages sees this one too.
     if (message.malformed && unpacked.body === message.body) throw message.malformed;
     const { identity } = unpacked;
-    const read = openMessage(unpacked, codecs, { routingKey, isResult });
-    const opened = identity ? { ...read, identity } : read;
+    const { headers, payload } = openMessage(unpacked, codecs, { routingKey, isResult });
+    const opened = { headers, payload, identity, bytes: unpacked.body.length };
     if (!schema) return opened;
-    const valid = applySchema(schema, opened.payload, isResult ? "result" : "payload", routingKey);
-    return andThen(valid, (payload) => ({ ...opened, payload }));
+    const valid = applySchema(schema, payload, isResult ? "result" : "payload", routingKey);
+    return andThen(valid, (checked) => ({ ...opened, payload: checked }));
   });
 }

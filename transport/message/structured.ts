@@ -1,8 +1,7 @@
 import { type Headers, normalizeCEHeaders } from "../../spec/index.js";
 import { PermanentError } from "../base/errors.js";
 import type { Codec, CodecContext } from "./codec.js";
-import { codecFor, decodePayload, undecodable } from "./decode.js";
-import type { Encoded } from "./encode.js";
+import { codecFor, type Decodable, decodePayload, undecodable } from "./decode.js";
 import { bytesType, isJson, isText, jsonType, mediaTypeOf } from "./media-type.js";
 
 /** Whether the body is a whole CloudEvent, attributes and all. */
@@ -12,7 +11,7 @@ export function isStructured(contentType: string | undefined): boolean {
 
 /** Opens an event in the JSON format of CloudEvents. It makes up no attribute that the sender left out. */
 export function openStructured(
-  encoded: Encoded,
+  encoded: Decodable,
   codecs: readonly Codec[],
   context: CodecContext,
 ): { readonly attributes: Headers; readonly payload: unknown } {
@@ -22,7 +21,7 @@ export function openStructured(
     throw new PermanentError(message, { code: "INVALID_PAYLOAD", reason: "unknown-content-type" });
   }
   const contentType = encoded.contentType?.replace(/^[^;]*/, jsonType);
-  const event = decodePayload({ body: encoded.body, contentType }, [], context);
+  const event = decodePayload({ ...encoded, contentType }, [], context);
   if (typeof event !== "object" || event === null || Array.isArray(event)) {
     throw undecodable("the structured event", "it is not a JSON object");
   }

@@ -1,21 +1,15 @@
 import type { Headers } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
-import { Deadline } from "../base/deadline.js";
 import { deferred } from "../base/deferred.js";
 import { HoplineError } from "../base/errors.js";
-import {
-  type BrokerConnection,
-  BrokerError,
-  type Channel,
-  type Confirmation,
-  type Delivery,
-  replyCodes,
-} from "../driver/driver.js";
+import type { Channel, Confirmation, Delivery } from "../driver/driver.js";
 import { requeuesForFree } from "../driver/version.js";
 import { priorityHeader, sendFitting } from "../message/copy.js";
 import { isBookkeeping, originHeaders, ourHeaders, returnsOf } from "../message/our-headers.js";
+import { checkPublishing } from "./check-publishing.js";
 import { placeOf } from "./describe.js";
 import type { DeadQueue } from "./locate.js";
+import type { OperatorSession } from "./operator-session.js";
 
 /**
  * Whether a message can be given back without the risk that its queue deletes it. A client cannot see the delivery
@@ -27,24 +21,19 @@ export function isSafeToReturn(delivery: Delivery, version: string | undefined):
 }
 
 /** Throws, having read nothing, unless the broker takes a copy from this user now. */
-export async function checkCanCopyBack(connection: BrokerConnection, queue: string, patienceMs: number): Promise<void> {
-  const answer = deferred<Confirmation>();
-  const channel = await connection.openChannel({ confirms: true, onLost: answer.reject });
-  const refuse = (code: "ACCESS_DENIED" | "UNAVAILABLE", why: string, cause?: unknown): HoplineError => {
-    const danger = `On RabbitMQ ${connection.version} each look counts towards a delivery limit that a client cannot see`;
-    const otherwise = "if the queue's limit is known to be high, pass assumeHighLimit (--assume-high-limit)";
-    const message = `Queue ${quote(queue)} was not read. ${danger}, so its messages go back as copies, ${why}; or, ${otherwise}.`;
+export async function checkCanCopyBack(publishing: OperatorSession, queue: string, version = ""): Promise<void> {
+  const refuse = (code: "ACCESS_DENIED" | "UNAVAILABLE", why: string, cause: unknown): HoplineError => {
+    const danger = `On RabbitMQ ${version} each look counts towards a delivery limit that a client cannot see`;
+    const otherwise = "Or, if the queue's limit is known to be high, pass assumeHighLimit (--assume-high-limit)";
+    const message = `Queue ${quote(queue)} was not read. ${danger}, so its messages go back as copies. ${why} ${otherwise}.`;
     return new HoplineError(code, message, { cause });
   };
-  // No queue has the empty name.
-  const nothing = { properties: { headers: {} }, body: new Uint8Array() };
-  channel.publish({ exchange: "", routingKey: "", mandatory: true, ...nothing }, answer.resolve);
-  const isAnswered = await new Deadline(patienceMs).meets(answer.promise).catch((thrown) => {
-    if (!(thrown instanceof BrokerError) || thrown.replyCode !== replyCodes.accessRefused) throw thrown;
-    throw refuse("ACCESS_DENIED", 'and this user may not write them. Grant write permission on "amq.default"', thrown);
+  const refusal = await checkPublishing(publishing).catch((thrown) => {
+    const isUnavailable = thrown instanceof HoplineError && thrown.code === "UNAVAILABLE";
+    throw isUnavailable ? refuse("UNAVAILABLE", thrown.message, thrown) : thrown;
   });
-  if (!isAnswered) throw refuse("UNAVAILABLE", "and the broker takes none. Wait for the end of its alarm");
-  await channel.close();
+  const advice = 'This user may not write them: grant write permission on "amq.default".';
+  if (refusal) throw refuse("ACCESS_DENIED", advice, refusal);
 }
 
 /** Publishes a parked message to the end of its dead queue, as it is, but with no returns counted. */

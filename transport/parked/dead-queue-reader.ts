@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { quote } from "../../spec/text.js";
+import { onAbort } from "../base/cancellation.js";
 import { Deadline, goodbyeMs } from "../base/deadline.js";
 import { deferred } from "../base/deferred.js";
 import { HoplineError } from "../base/errors.js";
@@ -10,6 +11,7 @@ import { noAnswer } from "../link/inspect-queue.js";
 import { ourHeaders } from "../message/our-headers.js";
 import { copyBack, isSafeToReturn } from "./copy-back.js";
 import type { DeadQueue } from "./locate.js";
+import type { OperatorSession } from "./operator-session.js";
 
 /** A message that is held unacknowledged. */
 export interface Taken {
@@ -18,10 +20,11 @@ export interface Taken {
 }
 
 export interface DeadQueueReaderOptions {
-  /** Asked before the first copy: a copy that is forbidden would end its channel, and so count against a whole batch. */
+  /** Asked before each batch of copies: one that is forbidden would end the channel, and an alarm the whole connection. */
   mayCopy(): Promise<boolean>;
-  /** How long the queue may be silent. */
-  readonly patienceMs: number;
+  /** That of the connection. */
+  readonly session: Pick<OperatorSession, "wait" | "heard">;
+  readonly signal: AbortSignal;
 }
 
 /** The deliveries of one consumer, on a channel of their own. */
@@ -33,6 +36,9 @@ interface Batch {
 /** Bounds the memory of a run. */
 const largestBatch = 1000;
 const silenceMs = 250;
+/** How many batches a run still takes out, or waits to see back, for the order's sake once its signal has aborted. */
+const batchesAfterAbort = 3;
+const returnAfterAbortMs = 1000;
 
 /**
  * Takes a queue's messages out in order, and puts those that were not removed back in the same order.
@@ -57,8 +63,7 @@ export class DeadQueueReader {
   #left = 0;
   #way: "return" | "copy" | "return always" = "return";
   #lastWasReturned = false;
-  #hasRemovals = false;
-  #answers = 0;
+  #unstoredRemovals = 0;
   #loss: Error | undefined;
 
   constructor(connection: BrokerConnection, queue: DeadQueue, options: DeadQueueReaderOptions) {
@@ -66,6 +71,11 @@ export class DeadQueueReader {
     this.#queue = queue;
     this.#options = options;
     this.#lost.promise.catch(() => {});
+  }
+
+  /** How many removals the queue may not have. */
+  get unstoredRemovals(): number {
+    return this.#unstoredRemovals;
   }
 
   /** Resolves to how many messages there are, which is also the most that will be taken. */
@@ -90,7 +100,7 @@ export class DeadQueueReader {
   /** Resolves once the queue has every removal and every copy. */
   async finish(): Promise<void> {
     await this.#takeRest();
-    if (!this.#hasRemovals) return;
+    if (this.#unstoredRemovals === 0) return;
     await this.#fetch(0);
     await this.#takeRest();
   }
@@ -99,19 +109,35 @@ export class DeadQueueReader {
   async putBack(): Promise<void> {
     try {
       await this.finish();
-      const observer = await this.#open();
+      const observer = await this.#answer(this.#open());
       const ready = async (): Promise<number> => (await this.#answer(observer.inspect(this.#queue.name))).messages;
-      for (const { channel, held } of this.#batches) {
-        const expected = (await ready()) + held;
+      for (let batch = this.#batches[0]; batch && this.#hasTimeFor(this.#batches.length); batch = this.#batches[0]) {
+        const expected = (await ready()) + batch.held;
+        await this.#giveBack(this.#batches.splice(0, 1));
         const patience = new Deadline(goodbyeMs);
-        if (requeuesForFree(this.#connection.version)) channel.requeueAll();
-        await patience.meets(channel.close());
-        // The channel closes before the queue has the messages. The next batch, or the next run, must not come first.
-        while ((await ready()) < expected && patience.remainingMs > 0) await new Promise((wake) => setTimeout(wake, 5));
+        const unlisten = onAbort(this.#options.signal, () => patience.shorten(returnAfterAbortMs));
+        try {
+          // The channel closes before the queue has the messages. The next batch, or the next run, must not come first.
+          while ((await ready()) < expected && patience.remainingMs > 0)
+            await new Promise((wake) => setTimeout(wake, 5));
+        } finally {
+          unlisten();
+        }
       }
+      await this.#giveBack(this.#batches.splice(0));
     } catch {
       // Only their order is at stake.
     }
+  }
+
+  async #giveBack(batches: readonly Batch[]): Promise<void> {
+    if (requeuesForFree(this.#connection.version)) for (const { channel } of batches) channel.requeueAll();
+    await Promise.all(batches.map(({ channel }) => this.#answer(channel.close())));
+  }
+
+  /** Keeping the order takes as long as the queue is, and whoever aborts a run wants it to end. */
+  #hasTimeFor(batches: number): boolean {
+    return !this.#options.signal.aborted || batches <= batchesAfterAbort;
   }
 
   /** Takes out as much as it must for the order to last. */
@@ -119,6 +145,7 @@ export class DeadQueueReader {
     await this.#copyIfNeeded();
     const holdsAny = this.#batches.some(({ held }) => held > 0);
     while (this.#left > 0 && (this.#way === "copy" || (holdsAny && this.#lastWasReturned))) {
+      if (!this.#hasTimeFor(this.#left / largestBatch)) return;
       await this.#fetch(largestBatch);
       await this.#copyIfNeeded();
     }
@@ -131,14 +158,13 @@ export class DeadQueueReader {
     this.#staying = new Set();
     if (!batch || !last || this.#way === "return always") return;
     if (this.#way === "return" && staying.every((each) => isSafeToReturn(each, this.#connection.version))) return;
-    if (!(await this.#options.mayCopy())) {
-      this.#way = "return always";
-      return;
-    }
+    // This stands if the question fails too.
+    this.#way = "return always";
+    if (!(await this.#options.mayCopy())) return;
 
     const copy = async (delivery: Delivery): Promise<boolean> => {
       const confirmation = await copyBack(batch.channel, delivery, this.#queue, this.#run);
-      this.#answers++;
+      this.#options.session.heard();
       return confirmation === "confirmed";
     };
     const copied = await this.#answer(Promise.all(staying.map(copy)));
@@ -147,8 +173,9 @@ export class DeadQueueReader {
       // The confirms show that the queue has caught up, and one ack cannot set it back.
       batch.channel.ack(last.tag, true);
       this.#batches.pop();
-      this.#hasRemovals = false;
-      return this.#answer(batch.channel.close());
+      await this.#answer(batch.channel.close());
+      this.#unstoredRemovals = 0;
+      return;
     }
     for (const delivery of staying.filter((_, index) => copied[index])) this.#remove(batch, delivery);
     const what = `Queue ${quote(this.#queue.name)} refused a copy of one of its messages, so that one was given back`;
@@ -158,11 +185,11 @@ export class DeadQueueReader {
   /** Even a fetch of nothing sees the removals so far through to the queue. */
   async #fetch(needed: number): Promise<Taken[]> {
     await this.#copyIfNeeded();
-    const earlier = this.#hasRemovals ? [...this.#batches] : [];
+    const earlier = this.#unstoredRemovals > 0 ? [...this.#batches] : [];
     const channels = earlier.map(({ channel }) => channel);
     const size = Math.min(needed, largestBatch, this.#left);
     const taken = await this.#answer(drainAcks(channels, () => this.#receive(size)));
-    this.#hasRemovals = false;
+    this.#unstoredRemovals = 0;
     const spent = earlier.filter(({ held }) => held === 0);
     this.#batches = this.#batches.filter((batch) => !spent.includes(batch));
     await this.#answer(Promise.all(spent.map(({ channel }) => channel.close())));
@@ -180,7 +207,7 @@ export class DeadQueueReader {
     // To the broker, a prefetch of 0 means no limit.
     await channel.consume(name, size || 1, (delivery) => {
       batch.held++;
-      this.#answers++;
+      this.#options.session.heard();
       this.#staying.add(delivery);
       this.#lastWasReturned = delivery.redelivered;
       if (taken.push({ delivery, remove: () => this.#remove(batch, delivery) }) === size) full.resolve();
@@ -200,6 +227,7 @@ export class DeadQueueReader {
     const behind = size === 0 ? await ready() : 0;
     // While the consumer lasts, each removal would bring another delivery.
     await cancelAndWait(channel);
+    this.#options.session.heard();
     if (size === 0) this.#left = taken.length > 0 ? behind : 0;
     else this.#left = taken.length < size ? 0 : this.#left - taken.length;
     // Where someone else has taken what was counted, this run's own copies come next.
@@ -209,20 +237,18 @@ export class DeadQueueReader {
   #remove(batch: Batch, delivery: Delivery): void {
     batch.held--;
     this.#staying.delete(delivery);
-    this.#hasRemovals = true;
+    this.#unstoredRemovals++;
     batch.channel.ack(delivery.tag, false);
   }
 
-  /** Waits for the work for as long as the queue shows signs of life. */
   async #answer<T>(work: Promise<T>): Promise<T> {
-    const { patienceMs } = this.#options;
-    const outcome = Promise.race([work, this.#lost.promise]);
-    for (let before = -1; before !== this.#answers; ) {
-      before = this.#answers;
-      if (await new Deadline(patienceMs).meets(outcome)) return outcome;
+    try {
+      const outcome = Promise.race([work, this.#lost.promise]);
+      return await this.#options.session.wait(outcome, (ms) => noAnswer(this.#queue.name, ms));
+    } catch (thrown) {
+      this.#loss ??= thrown as Error;
+      throw thrown;
     }
-    this.#loss ??= noAnswer(this.#queue.name, patienceMs);
-    throw this.#loss;
   }
 
   #open(): Promise<Channel> {

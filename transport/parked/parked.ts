@@ -26,5 +26,5 @@ export function purgeParked(options: ParkedOptions): Promise<number> {
  * leaves the dead queue only once its copy is confirmed. An orphan whose queue is still gone stays where it is.
  */
 export function redriveParked(options: ParkedOptions): Promise<number> {
-  return scanDeadQueue(options, (session, settings) => new Redriver(session, settings));
+  return scanDeadQueue(options, Redriver.on);
 }

@@ -10,6 +10,8 @@ import { originHeaders } from "../message/our-headers.js";
 import type { Prerequisites } from "../plan/declarations.js";
 import { DelayLadder } from "../plan/delay-ladder.js";
 import { explainConfirmation } from "../publish/answers.js";
+import { checkPublishing, noConfirm } from "./check-publishing.js";
+import type { OperatorSession } from "./operator-session.js";
 import type { ParkedMessage } from "./options.js";
 import type { MatchedMessage, ParkedAction } from "./scan.js";
 
@@ -17,6 +19,7 @@ import type { MatchedMessage, ParkedAction } from "./scan.js";
 export class Redriver implements ParkedAction {
   /** Also the most that a lost connection can leave in both queues. */
   readonly width = 100;
+  readonly #publishing: OperatorSession;
   readonly #session: Session;
   readonly #ladder: DelayLadder;
   readonly #declares: boolean;
@@ -28,13 +31,24 @@ export class Redriver implements ParkedAction {
   #channel: Promise<Channel> | undefined;
   #loss: BrokerError | undefined;
 
-  constructor(session: Session, { delayPrefix, declare }: BrokerSettings) {
+  /** Resolves once the broker takes messages. A copy sent during an alarm might arrive after its run has ended. */
+  static async on(publishing: OperatorSession, settings: BrokerSettings): Promise<Redriver> {
+    await checkPublishing(publishing);
+    return new Redriver(publishing, await publishing.open(), settings);
+  }
+
+  private constructor(publishing: OperatorSession, session: Session, { delayPrefix, declare }: BrokerSettings) {
+    this.#publishing = publishing;
     this.#session = session;
     this.#ladder = new DelayLadder(delayPrefix);
     this.#declares = declare;
   }
 
-  async apply(match: MatchedMessage): Promise<boolean> {
+  apply(match: MatchedMessage): Promise<boolean> {
+    return this.#publishing.wait(this.#redriveInTurn(match), noConfirm);
+  }
+
+  async #redriveInTurn(match: MatchedMessage): Promise<boolean> {
     const { queue } = match.message;
     if (this.#declares || this.#trials.has(queue)) {
       await this.#trials.get(queue);

@@ -12,18 +12,19 @@ import {
   invalid,
   optional,
 } from "../base/input.js";
-import { shieldLogger } from "../base/logger.js";
+import { LimitedLog } from "../base/limited-log.js";
 import { checkOptions } from "../base/option-names.js";
 import { BrokerError, type Delivery } from "../driver/driver.js";
 import { requeuesForFree } from "../driver/version.js";
 import { type BrokerSettings, resolveBrokerSettings } from "../link/broker-settings.js";
-import { withOwnSession } from "../link/own-session.js";
+import { noAnswer } from "../link/inspect-queue.js";
 import { explainFailure } from "../link/refusals.js";
-import type { Session } from "../link/session.js";
+import { checkPublishing } from "./check-publishing.js";
 import { checkCanCopyBack } from "./copy-back.js";
 import { DeadQueueReader, type Taken } from "./dead-queue-reader.js";
 import { describeParked } from "./describe.js";
 import { locate } from "./locate.js";
+import { Interrupted, OperatorSession } from "./operator-session.js";
 import type { ParkedFilter, ParkedMessage, ParkedOptions } from "./options.js";
 
 const optionNames = [
@@ -39,6 +40,9 @@ const optionNames = [
   "delayPrefix",
   "assumeHighLimit",
 ] as const;
+
+/** How long an aborted run waits for a silent broker to take its messages back. Leaving sooner counts against them. */
+const graceMs = 2000;
 
 /** One matching message, held unacknowledged. Unless it is removed, it goes back to its place. */
 export interface MatchedMessage {
@@ -63,7 +67,7 @@ export interface ParkedAction {
  */
 export async function scanDeadQueue(
   options: ParkedOptions,
-  prepare: (session: Session, settings: BrokerSettings) => ParkedAction,
+  prepare: (publishing: OperatorSession, settings: BrokerSettings) => ParkedAction | Promise<ParkedAction>,
 ): Promise<number> {
   if (typeof options !== "object" || options === null) {
     throw new HoplineError("INVALID_OPTION", "The options must be an object with url and queue.");
@@ -71,71 +75,75 @@ export async function scanDeadQueue(
   checkOptions("The options", options, optionNames);
   const { url, tls, credentials, declare, delayPrefix, onProgress } = options;
   const broker = { url, tls, credentials, declare, delayPrefix, reconnect: false };
-  const settings = resolveBrokerSettings(broker, "hopline", shieldLogger(console));
+  const settings = resolveBrokerSettings(broker, "hopline", new LimitedLog(console));
   const queue = checkName("queue", options.queue);
   const matches = matcherFor(options.filter ?? {});
   const limit = optional(checkInteger, "limit", options.limit, 0) ?? Number.POSITIVE_INFINITY;
-  const signal = optional(checkSignal, "signal", options.signal);
+  const signal = optional(checkSignal, "signal", options.signal) ?? new AbortController().signal;
   optional(checkFunction, "onProgress", onProgress);
   const assumeHighLimit = checkBoolean("assumeHighLimit", options.assumeHighLimit ?? false);
-  const patienceMs = settings.stallTimeoutMs;
+  if (signal.aborted) return 0;
 
-  return withOwnSession(settings, "operator", async (session) => {
-    let reader: DeadQueueReader | undefined;
-    try {
-      const dead = await locate(session, queue, ladderName(settings.delayPrefix, "orphans"));
-      const action = prepare(session, settings);
+  let reader: DeadQueueReader | undefined;
+  let action: ParkedAction | undefined;
+  let done = 0;
+  const interruption = { signal, graceMs: (): number => (reader ? graceMs : 0) };
+  // Two connections, since a broker with an alarm stops reading one that publishes, and could take nothing back on it.
+  const reading = new OperatorSession(settings, interruption);
+  const publishing = new OperatorSession(settings, interruption);
+  try {
+    const session = await reading.open();
+    const { connection } = session;
+    const locating = locate(session, queue, ladderName(settings.delayPrefix, "orphans"));
+    const dead = await reading.wait(locating, (ms) => noAnswer(queue, ms));
+    const isReturnFree = requeuesForFree(connection.version);
+    if (dead.messages) {
+      action = await prepare(publishing, settings);
+      const leavesNone = action.removesAll && options.filter === undefined && options.limit === undefined;
+      if (!leavesNone && !assumeHighLimit && !isReturnFree)
+        await checkCanCopyBack(publishing, dead.name, connection.version);
+    }
+    const mayCopy = async (): Promise<boolean> => {
+      try {
+        return !assumeHighLimit && !(await checkPublishing(publishing));
+      } catch (thrown) {
+        if (isReturnFree) return false;
+        throw thrown;
+      }
+    };
+    reader = new DeadQueueReader(connection, dead, { mayCopy, session: reading, signal });
+    const total = await reader.open();
+    for (let examined = 0; total > 0 && done < limit && !signal.aborted; ) {
+      // A queue may hold messages though it had reported none.
+      action ??= await prepare(publishing, settings);
+      const group = await reader.take(Math.min(action.width, limit - done), options.filter ? undefined : limit - done);
+      if (group.length === 0 || signal.aborted) break;
+      const begun = action;
       const examine = async ({ delivery, remove }: Taken): Promise<boolean> => {
         const message = describeParked(delivery, dead.owner);
-        return matches(message) && action.apply({ message, delivery, remove });
+        return matches(message) && begun.apply({ message, delivery, remove });
       };
-      const { connection } = session;
-      let checked: Promise<void> | undefined;
-      // On a connection of its own, since a broker with an alarm stops reading one that publishes.
-      const checkCanCopy = (): Promise<void> => {
-        checked ??= withOwnSession(settings, "operator", (other) =>
-          checkCanCopyBack(other.connection, dead.name, patienceMs),
-        );
-        return checked;
-      };
-      const leavesNone = action.removesAll && options.filter === undefined && options.limit === undefined;
-      if (dead.messages && !leavesNone && !assumeHighLimit && !requeuesForFree(connection.version))
-        await checkCanCopy();
-      const canCopy = (): Promise<boolean> =>
-        checkCanCopy().then(
-          () => true,
-          () => false,
-        );
-      reader = new DeadQueueReader(connection, dead, {
-        mayCopy: assumeHighLimit ? async () => false : canCopy,
-        patienceMs,
-      });
-      const total = await reader.open();
-      let examined = 0;
-      let done = 0;
-      while (done < limit && !signal?.aborted) {
-        const group = await reader.take(
-          Math.min(action.width, limit - done),
-          options.filter ? undefined : limit - done,
-        );
-        if (group.length === 0) break;
-        // Every action ends before a failure is thrown, or a confirmed copy would leave its original behind.
-        for (const outcome of await Promise.allSettled(group.map(examine))) {
-          if (outcome.status === "rejected") throw outcome.reason;
-          if (outcome.value) done++;
-          onProgress?.({ total, examined: ++examined, done });
-        }
+      // Every action ends before a failure is thrown, or a confirmed copy would leave its original behind.
+      const outcomes = await Promise.allSettled(group.map(examine));
+      for (const outcome of outcomes.filter((each) => each.status === "fulfilled")) {
+        if (outcome.value) done++;
+        onProgress?.({ total, examined: ++examined, done });
       }
-      await reader.finish();
-      return done;
-    } catch (thrown) {
-      throw thrown instanceof BrokerError
-        ? explainFailure(thrown, `read the parked messages of ${quote(queue)}`, true)
-        : thrown;
-    } finally {
-      await reader?.putBack();
+      const failure = outcomes.find((each) => each.status === "rejected");
+      if (failure) throw failure.reason;
     }
-  });
+    await reader.finish();
+    return done;
+  } catch (thrown) {
+    // Such an action has done nothing until the queue has the removal.
+    if (thrown instanceof Interrupted) return done - ((action?.removesAll && reader?.unstoredRemovals) || 0);
+    throw thrown instanceof BrokerError
+      ? explainFailure(thrown, `read the parked messages of ${quote(queue)}`, true)
+      : thrown;
+  } finally {
+    await reader?.putBack();
+    await Promise.all([reading.close(), publishing.close()]);
+  }
 }
 
 /** A misspelt field, a missing value or a promise would match everything, and a purge would then take it all. */

@@ -22,6 +22,7 @@ import type { PublishChannel } from "../publish/publish-channel.js";
 import type { PublishSpans } from "../publish/publish-spans.js";
 import { CallerClocks } from "./caller-clocks.js";
 import { type FailureReplyNeeds, failureReply } from "./failure-reply.js";
+import { nServiceBusIntent, nServiceBusReplyHeaders } from "./nservicebus.js";
 import { type ResponseNeeds, ResponseSender, resultType } from "./response-sender.js";
 
 export interface ResponderNeeds extends FailureReplyNeeds, ResponseNeeds {
@@ -48,7 +49,7 @@ export class RequestResponder implements Responder {
 
   callOf({ properties }: Delivery, mayHaveQueued: boolean): AwaitedCall | undefined {
     const { replyTo, expiration, headers } = properties;
-    if (!replyTo) return undefined;
+    if (!replyTo || nServiceBusIntent(headers) !== undefined) return undefined;
     if (isDamagedReplyName(replyTo)) {
       const ignored = `a request's replyTo, ${quote(replyTo)}, is ignored: it is a damaged direct reply address`;
       return void this.#warn(ignored, "damaged reply addresses");
@@ -77,7 +78,8 @@ export class RequestResponder implements Responder {
     request: ConsumableEvent<unknown>,
     result: unknown,
   ): Promise<void> {
-    const { call, delivery, origin } = unacked;
+    const { delivery, origin } = unacked;
+    const call = unacked.call ?? (result === undefined ? undefined : commandSenderOf(delivery));
     if (!call && (result === undefined || this.#onlyReplies)) return;
     const caller = textOf(delivery.properties.headers.service) || request.source;
     if (!call && !caller) {
@@ -105,6 +107,7 @@ export class RequestResponder implements Responder {
     const asked = (this.#onlyReplies && request.type) || origin.routingKey;
     const routingKey = call ? asked : (route.responseKey ?? asked);
     const message = resultMessage(routingKey, result === undefined ? NoData : result, request);
+    if (call && !unacked.call) message.headers = { ...message.headers, ...nServiceBusReplyHeaders };
     await this.#needs.dispatcher.dispatch(message, rules, send);
   }
 
@@ -132,17 +135,33 @@ export class RequestResponder implements Responder {
 
   #warn(message: string, about: string, fields?: LogFields): void {
     const queue = this.#queue;
-    this.#needs.logger.warn(`hopline: ${message}.`, { queue, ...fields, topic: `${about} on queue ${quote(queue)}` });
+    this.#needs.logger.warn(`hopline: ${message}.`, {
+      queue,
+      ...fields,
+      topic: `about ${about} on queue ${quote(queue)}`,
+    });
   }
 
   #reply(prepared: PreparedMessage, call: AwaitedCall, request: Delivery): Promise<PublishOutcome> {
     const { correlationId } = request.properties;
     if (correlationId) prepared.operation?.correlate(correlationId);
-    const publication = andThen(prepared.encoded, (encoded) =>
-      replyOf(call, request, publicationOf(encoded, prepared.message, "", false, { correlationId })),
-    );
+    const publication = andThen(prepared.encoded, (encoded) => {
+      const { properties, body } = publicationOf(encoded, prepared.message, "", false, { correlationId });
+      // NServiceBus refuses a message without this property.
+      const needsId = nServiceBusIntent(request.properties.headers) !== undefined;
+      return replyOf(call, request, {
+        properties: needsId ? { ...properties, messageId: prepared.id } : properties,
+        body,
+      });
+    });
     return sendOn(this.#replies, { ...prepared, bytes: 0 }, { publication });
   }
+}
+
+/** An NServiceBus endpoint takes the result of its command at any time, so a failure is retried as an event's is. */
+function commandSenderOf({ properties: { replyTo, headers } }: Delivery): AwaitedCall | undefined {
+  if (!replyTo || isDamagedReplyName(replyTo) || nServiceBusIntent(headers) !== "Send") return undefined;
+  return { replyTo, deadline: Number.POSITIVE_INFINITY };
 }
 
 /** Not mandatory: before RabbitMQ 4.2, every direct reply would be returned as unroutable. */

@@ -151,7 +151,7 @@ export class Settler {
     const { key } = failed.deliveryInfo;
     const line = `hopline: ${nameMessage(queue, key, id)} failed attempt ${attempt} and ${fate}`;
     const fields = { queue, key, id: truncate(id, 255), attempt, ...(reason !== undefined && { reason }) };
-    const topic = `${about} on queue ${quote(queue)}`;
+    const topic = `about ${about} on queue ${quote(queue)}`;
     this.#needs.logger[level](`${line}: ${printable(reasonOf(error))}`, { ...fields, error, topic });
   }
 
@@ -181,7 +181,7 @@ export class Settler {
     if (error.message !== this.#obstacles.get(held)?.error.message) {
       const queue = this.#queue.name;
       const kept = `cannot ${verb} a message of queue ${quote(queue)}, so it stays unacknowledged`;
-      const topic = `messages that stay unacknowledged on queue ${quote(queue)}`;
+      const topic = `about messages that stay unacknowledged on queue ${quote(queue)}`;
       const details = { queue, key: held.origin.routingKey, attempt: held.attempt, topic };
       this.#needs.logger.error(`hopline: ${kept}. ${error.message}`, details);
     }

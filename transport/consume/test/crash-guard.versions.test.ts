@@ -92,6 +92,29 @@ describe("under RabbitMQ 4's delivery limit", () => {
     expect((await listParked({ url: bus.url, queue })).map(({ payload }) => payload)).toEqual(["poison", "poison"]);
   });
 
+  it.for([{ concurrency: 1 }, { orderBy: ({ payload }) => payload }])(
+    "only the culprit is parked if decoding it is what kills, under %o",
+    async (options) => {
+      const bus = busFor();
+      const proxy = await bus.proxy();
+      const { stream } = await backlog(bus, ["a", "b", "poison", "c"]);
+      const done = new Set();
+      const unpack = (message) => (String(message.body).includes("poison") ? new Promise(() => proxy.cut()) : message);
+      const handler = async ({ payload }, { signal }) => {
+        await new Promise((resolve) => setTimeout(resolve, 20));
+        if (!signal.aborted) done.add(payload);
+      };
+      const connection = bus.service("billing", { url: proxy.url, reconnect: { initialMs: 10, maxMs: 20 } });
+      const use = { stage: { phase: "compress", unpack } };
+      const { queue } = connection.addCustomStreamConsumer(stream, "#", handler, { ...options, use });
+      const parked = new Promise((resolve) => connection.on("parked", resolve));
+      await connection.start();
+      await parked;
+      await expect.poll(() => done).toEqual(new Set("abc"));
+      expect((await listParked({ url: bus.url, queue })).map(({ payload }) => payload)).toEqual(["poison"]);
+    },
+  );
+
   it("a suspect message does not start after a pause", async () => {
     const bus = busFor();
     const { stream, queue } = await backlog(bus, [1, 2]);
