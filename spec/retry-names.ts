@@ -1,6 +1,7 @@
 /* The names of what hopline declares beside gomessaging's exchanges and queues. They are wire format. */
 
 const deadSuffix = ".dead";
+const gateSuffix = ".gate";
 
 export const defaultDelayPrefix = "hopline.delay";
 
@@ -14,12 +15,25 @@ export function ownerOfDeadQueue(name: string): string | undefined {
   return name.endsWith(deadSuffix) ? name.slice(0, -deadSuffix.length) : undefined;
 }
 
-/** What a delay ladder has beside its levels: its last hop, the queue that discards, and the one for lost messages. */
-export type LadderEnd = "out" | "sink" | "orphans";
+/**
+ * What a delay ladder has beside its levels: its last hop, the queue that discards, the one for events whose key was
+ * replaced, and the one for lost messages. Services of the first release discard through `sink`.
+ */
+export type LadderEnd = "out" | "discard" | "relay" | "orphans" | "sink";
 
 /** An exchange or queue of a delay ladder. Only the levels exist a second time, for high priorities. */
 export function ladderName(prefix: string, step: number | LadderEnd): string {
   return `${prefix}.${step}`;
+}
+
+/** The exchange through which delayed events leave a ladder for this one. */
+export function gateName(prefix: string, exchange: string): string {
+  return `${prefix}.${exchange}${gateSuffix}`;
+}
+
+/** Whether {@link gateName} could have made this name. */
+export function isGateName(prefix: string, name: string): boolean {
+  return name.startsWith(`${prefix}.`) && name.endsWith(gateSuffix);
 }
 
 /** How the names of the levels for high priorities begin. */
@@ -29,6 +43,6 @@ export function highPriorityPrefix(prefix: string): string {
 
 /** What {@link ladderName} would have made this name from, if it could have. */
 export function readLadderName(name: string): { prefix: string; step: number | LadderEnd } | undefined {
-  const [, prefix, level, end] = /^(.*)\.(?:(\d+)|(out|sink|orphans))$/s.exec(name) ?? [];
+  const [, prefix, level, end] = /^(.*)\.(?:(\d+)|(out|discard|relay|orphans|sink))$/s.exec(name) ?? [];
   return prefix === undefined ? undefined : { prefix, step: (end as LadderEnd | undefined) ?? Number(level) };
 }

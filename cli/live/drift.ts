@@ -4,7 +4,7 @@ import type { BindingInfo } from "hopline/tck";
 import { deadQueueName, defaultDelayPrefix, ladderName, ownerOfDeadQueue } from "../../spec/retry-names.js";
 import { count } from "../terminal.js";
 import type { Declared } from "./declared.js";
-import { failsOverSlowly, harmfulSettings } from "./keeping.js";
+import { failsOverSlowly, type Harm, harmfulSettings } from "./keeping.js";
 import { readQueueName } from "./names.js";
 import type { VhostState } from "./vhost.js";
 
@@ -21,6 +21,7 @@ export const driftSeverities = {
   "foreign-binding": "warning",
   "harmful-policy": "warning",
   "slow-failover": "warning",
+  "unrelayed-events": "warning",
 } as const satisfies Record<string, Severity>;
 
 /** One difference between the topologies and the broker. */
@@ -43,6 +44,15 @@ type Counts = ReadonlyMap<string, QueueCounts>;
 const quote = (name: string): string => JSON.stringify(name);
 const restart = "Start the service, or run its declare().";
 
+/** Each reads after "by which it". */
+const harms: Readonly<Record<Harm, string>> = {
+  loss: "can lose messages",
+  order: "holds returned messages back, so that later ones pass them and a listing misses them",
+  stall: "can leave delayed messages untaken, and so stall the delay ladder for every service",
+  key: "replaces routing keys: delayed events then need a running service, other programs get delayed queue messages under that key, and the first release of hopline parks its retries and loses its delayed events",
+  copies: "dead-letters a copy of each event that the first release of hopline delays",
+};
+
 /** The queues whose counts {@link findDrift} needs. */
 export function queuesToCount(declared: Declared, live: VhostState): string[] {
   const consumed = [...declared.queues.values()].filter(({ isConsumed }) => isConsumed).map(({ name }) => name);
@@ -51,7 +61,7 @@ export function queuesToCount(declared: Declared, live: VhostState): string[] {
     ...consumed,
     ...consumed.map(deadQueueName),
     ...abandoned,
-    ...live.ladders.prefixes.map((prefix) => ladderName(prefix, "orphans")),
+    ...live.ladders.prefixes.flatMap((prefix) => [ladderName(prefix, "orphans"), ladderName(prefix, "relay")]),
   ];
 }
 
@@ -63,6 +73,7 @@ export function findDrift(declared: Declared, live: VhostState, counts: Counts):
     ...missingBindings(declared, live),
     ...extraBindings(declared, live, counts),
     ...orphans(live, counts),
+    ...unrelayedEvents(live, counts),
     ...harmfulPolicies(declared, live),
     ...slowFailovers(declared, live),
   ];
@@ -174,6 +185,17 @@ function* orphans(live: VhostState, counts: Counts): Iterable<Drift> {
   }
 }
 
+function* unrelayedEvents(live: VhostState, counts: Counts): Iterable<Drift> {
+  for (const prefix of live.ladders.prefixes) {
+    const queue = ladderName(prefix, "relay");
+    const { messages, consumers } = counts.get(queue) ?? {};
+    if (!messages || consumers) continue;
+    const message = `${quote(queue)} holds ${count(messages, "delayed event")} whose key a policy replaced, and no service reads it`;
+    const fix = "Start a service that may read and write this delay ladder: see docs/operations.md#dead-lettering.";
+    yield { code: "unrelayed-events", service: "", queue, messages, message, fix };
+  }
+}
+
 function* harmfulPolicies(declared: Declared, live: VhostState): Iterable<Drift> {
   for (const info of live.queues.values()) {
     const { name: queue } = info;
@@ -181,12 +203,10 @@ function* harmfulPolicies(declared: Declared, live: VhostState): Iterable<Drift>
     const ownerName = ownerOfDeadQueue(queue);
     const owner = ownerName === undefined ? undefined : declared.queues.get(ownerName);
     const role = owner?.isConsumed ? "keeping" : own?.isConsumed ? "consumed" : live.ladders.roleOf(queue);
-    const settings = role ? harmfulSettings(info, role, live.version) : [];
-    if (settings.length === 0) continue;
-    const harm = settings.every((setting) => setting.startsWith("delayed-retry-type"))
-      ? "holds returned messages back, so that later ones pass them and a listing misses them"
-      : "can lose messages";
-    const message = `a policy gives queue ${quote(queue)} ${settings.join(", ")}, by which it ${harm}`;
+    const found = role ? [...harmfulSettings(info, role, live.version)] : [];
+    if (found.length === 0) continue;
+    const effects = found.map(([harm, settings]) => `${settings.join(", ")}, by which it ${harms[harm]}`);
+    const message = `a policy gives queue ${quote(queue)} ${effects.join("; and ")}`;
     const spared = role === "consumed" ? "the queues that hopline reads" : "dead queues and the delay ladder";
     const fix = `Narrow the policy's pattern, so that it leaves out ${spared}.`;
     yield { code: "harmful-policy", service: (owner ?? own)?.service ?? "", queue, message, fix };

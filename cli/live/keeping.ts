@@ -1,7 +1,11 @@
 import type { Arguments, QueueInfo } from "hopline/tck";
+import { entryOf } from "../../spec/maps.js";
 
-/** What a queue is for: a service reads it, it keeps messages for an operator, or it is a level of a delay ladder. */
-export type QueueRole = "consumed" | "keeping" | "delaying";
+/** What a queue is for: a service reads it, it keeps messages, or it delays or discards for a delay ladder. */
+export type QueueRole = "consumed" | "keeping" | "delaying" | "discarding";
+
+/** What a policy's setting can make a queue do. */
+export type Harm = "loss" | "order" | "stall" | "key" | "copies";
 
 /** The delivery limit that hopline gives a queue that keeps messages for an operator. */
 const keepingLimit = 100_000;
@@ -10,7 +14,8 @@ const defaultLimit = 20;
 /** The longest wait for a lost consumer that passes for a quick failover. */
 const quickFailoverMs = 10_000;
 
-const discarding = ["expires", "message-ttl", "max-length", "max-length-bytes"];
+const lengthLimits = ["max-length", "max-length-bytes"];
+const losing = ["expires", "message-ttl", ...lengthLimits];
 
 /** Whether the queue was declared as hopline declares a dead queue. */
 export function isDeclaredForKeeping(queue: QueueInfo): boolean {
@@ -31,18 +36,56 @@ export function hasHighLimit(queue: QueueInfo, version: string): boolean {
   return queue.effective_policy_definition !== undefined && survivesBrowsing(queue, version);
 }
 
-/** The settings of a policy by which a queue would lose, hold up or reorder messages. */
-export function harmfulSettings(queue: QueueInfo, role: QueueRole, version: string): string[] {
-  const harms = ([name, value]: [string, unknown]): boolean => {
-    if (discarding.includes(name)) return role !== "consumed";
-    if (role === "delaying") return name === "overflow" && value !== "reject-publish";
-    if (queue.type !== "quorum") return false;
-    if (name === "delivery-limit") return isBelow(value, role === "keeping" ? keepingLimit : limitOf(queue), version);
-    return name === "delayed-retry-type" && value !== "disabled";
-  };
-  return Object.entries(policyOf(queue))
-    .filter(harms)
-    .map(([name, value]) => `${name}: ${value}`);
+/** The settings of a queue's policy that do harm, as `name: value`, under what they do. */
+export function harmfulSettings(queue: QueueInfo, role: QueueRole, version: string): Map<Harm, string[]> {
+  const found = new Map<Harm, string[]>();
+  for (const [name, value] of Object.entries(policyOf(queue))) {
+    const harm = harmsTo[role](name, value, queue, version);
+    if (harm) entryOf(found, harm, () => []).push(`${name}: ${value}`);
+  }
+  return found;
+}
+
+type Judge = (name: string, value: unknown, queue: QueueInfo, version: string) => Harm | undefined;
+
+const harmsTo: Readonly<Record<QueueRole, Judge>> = {
+  consumed(name, value, queue, version) {
+    // Where the queue's own arguments say so, its consumer knows, and retries in place.
+    const surprises = name === "overflow" && !refuses(queue.arguments["x-overflow"]);
+    if (surprises && refuses(value) && hasLengthLimit(queue)) return "stall";
+    return harmToReturns(name, value, queue, limitOf(queue), version);
+  },
+  keeping: (name, value, queue, version) =>
+    losing.includes(name) ? "loss" : harmToReturns(name, value, queue, keepingLimit, version),
+  delaying(name, value) {
+    if (name === "dead-letter-routing-key") return "key";
+    return losing.includes(name) || (name === "overflow" && value !== "reject-publish") ? "loss" : undefined;
+  },
+  discarding(name, value, queue) {
+    if (name === "dead-letter-exchange" && !("x-dead-letter-exchange" in queue.arguments)) return "copies";
+    const isAlwaysFull = name === "overflow" && value === "reject-publish" && queue.arguments["x-max-length"] === 0;
+    return name === "expires" || isAlwaysFull ? "stall" : undefined;
+  },
+};
+
+function harmToReturns(
+  name: string,
+  value: unknown,
+  queue: QueueInfo,
+  limit: number,
+  version: string,
+): Harm | undefined {
+  if (queue.type !== "quorum") return undefined;
+  if (name === "delivery-limit") return isBelow(value, limit, version) ? "loss" : undefined;
+  return name === "delayed-retry-type" && value !== "disabled" ? "order" : undefined;
+}
+
+function refuses(overflow: unknown): boolean {
+  return String(overflow).startsWith("reject-publish");
+}
+
+function hasLengthLimit(queue: QueueInfo): boolean {
+  return lengthLimits.some((name) => name in policyOf(queue) || `x-${name}` in queue.arguments);
 }
 
 /** Whether a queue in a cluster delivers nothing for long once its active consumer's node has died. */

@@ -8,7 +8,14 @@ import {
   topicExchangeName,
 } from "hopline/spec";
 import type { ExchangeInfo } from "hopline/tck";
-import { defaultDelayPrefix, highPriorityPrefix, ladderName, readLadderName } from "../../spec/retry-names.js";
+import {
+  defaultDelayPrefix,
+  highPriorityPrefix,
+  isGateName,
+  ladderName,
+  readLadderName,
+} from "../../spec/retry-names.js";
+import type { QueueRole } from "./keeping.js";
 
 /** The service that `hopline tail` connects as. */
 export const tailService = "hopline-tail";
@@ -76,13 +83,16 @@ export class Ladders {
   /** Whether an exchange or queue is part of a ladder. */
   has(name: string): boolean {
     const stem = readLadderName(name)?.prefix;
-    return this.prefixes.some((prefix) => stem === prefix || stem === highPriorityPrefix(prefix));
+    return this.prefixes.some(
+      (prefix) => stem === prefix || stem === highPriorityPrefix(prefix) || isGateName(prefix, name),
+    );
   }
 
-  /** Nothing for a queue that is no part of a ladder, nor for the sink, whose job is to discard. */
-  roleOf(queue: string): "keeping" | "delaying" | undefined {
+  /** Nothing for a queue that is no part of a ladder. */
+  roleOf(queue: string): QueueRole | undefined {
     const step = readLadderName(queue)?.step;
-    if (!this.has(queue) || step === "sink") return undefined;
-    return step === "orphans" ? "keeping" : "delaying";
+    if (step === undefined || !this.has(queue)) return undefined;
+    if (step === "sink" || step === "discard") return "discarding";
+    return step === "orphans" || step === "relay" ? "keeping" : "delaying";
   }
 }

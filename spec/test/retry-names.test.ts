@@ -13,7 +13,7 @@ it("reads the owner back from a dead queue's name, and from no other", () => {
 });
 
 it("reads prefix and step back from a name in the delay ladder, and from no other", () => {
-  const step = fc.oneof(fc.nat(24), fc.constantFrom("out", "sink", "orphans"));
+  const step = fc.oneof(fc.nat(24), fc.constantFrom("out", "discard", "relay", "orphans", "sink"));
   const property = fc.property(name, step, (prefix, each) => {
     expect(readLadderName(ladderName(prefix, each))).toEqual({ prefix, step: each });
   });

@@ -4,6 +4,8 @@ import type { Keyed } from "../message/keys.js";
 import { DelayLadder } from "../plan/delay-ladder.js";
 import type { Destination } from "../plan/patterns.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
+import { DelayRelay } from "../publish/delay-relay.js";
+import { DelayedEvents } from "../publish/delayed-events.js";
 import { Dispatcher } from "../publish/dispatcher.js";
 import type { PublisherOptions } from "../publish/options.js";
 import { Preparer } from "../publish/preparer.js";
@@ -48,13 +50,18 @@ export function wirePublishing(settings: Settings, foundation: Foundation): Publ
     channels,
     brokerVersion: () => (link.session ?? links.consumer.session)?.connection.version,
   };
+  const relay = new DelayRelay({ ladder, channels, window, links, reconnect, logger });
+  // The in-process broker has no policies.
+  if (settings.broker.addresses[0].protocol !== "memory") relay.start();
+  const delayedEvents = new DelayedEvents({ ladder, relay, declare });
   const sending = { dispatcher, channels, pipeline, serviceName };
   const calling = { dispatcher, channels, link, telemetry, codecs, serviceName, maxMessageBytes };
   return {
     window,
     channels,
     ladder,
-    sender: (destination, options, keys) => new Sender({ ...sending, ...delays }, destination, options, keys),
+    sender: (destination, options, keys) =>
+      new Sender({ ...sending, ...delays, delayedEvents }, destination, options, keys),
     caller: (target, destination, sender) => new Caller(calling, target, destination, sender),
     responseSender: () => new ResponseSender(sending),
     responder: (queue) => new RequestResponder({ ...sending, preparer, spans, logger }, queue),

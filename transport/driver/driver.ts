@@ -71,6 +71,14 @@ export interface Publication {
   readonly original?: Delivery;
 }
 
+/** The parts of a message by which the broker decides whether a user may publish it. */
+export interface Address {
+  readonly exchange: string;
+  readonly routingKey: string;
+  /** `CC` and `BCC`. */
+  readonly headers: Headers;
+}
+
 /** The broker took the message, refused it, or (if it was mandatory) had no queue for it. */
 export type Confirmation = "confirmed" | "refused" | "returned";
 
@@ -132,11 +140,8 @@ export interface Channel extends Observed {
    * Throws, having sent nothing, if the properties do not fit in a frame, or a key is a damaged reply address.
    */
   publish(publication: Publication, done: (confirmation: Confirmation) => void): void;
-  /**
-   * Resolves if the user may publish under this key, and sends nothing. Needs a channel without confirms. A driver
-   * whose broker has no permissions leaves it out.
-   */
-  checkMayPublish?(exchange: string, routingKey: string): Promise<void>;
+  /** Fails as a publish to any of them would, and no queue gets a message. Needs a channel without confirms. */
+  checkMayPublish(addresses: readonly Address[]): Promise<void>;
   /** With a prefetch, deliveries need an `ack`; without one, they do not. */
   consume(
     queue: string,

@@ -1,4 +1,4 @@
-import type { BrokerConnection, Channel, QueueCounts } from "../driver/driver.js";
+import type { Address, BrokerConnection, Channel, QueueCounts } from "../driver/driver.js";
 import type { Declarations } from "../plan/declarations.js";
 import { checkDeliveryLimit, explainDeclareFailure } from "./refusals.js";
 
@@ -38,9 +38,18 @@ export class Declarer {
 
   /** Declares a queue passively, which counts it. Rejects with a `BrokerError`. */
   inspect(queue: string): Promise<QueueCounts> {
-    const counts = this.#last.then(() => this.#onChannel((channel) => channel.inspect(queue)));
-    this.#last = counts.catch(() => {});
-    return counts;
+    return this.#inTurn((channel) => channel.inspect(queue));
+  }
+
+  /** Rejects with the `BrokerError` that a publish to one of them would meet. An alarm blocks the connection for it. */
+  checkMayPublish(addresses: readonly Address[]): Promise<void> {
+    return this.#inTurn((channel) => channel.checkMayPublish(addresses));
+  }
+
+  #inTurn<T>(operation: (channel: Channel) => Promise<T>): Promise<T> {
+    const result = this.#last.then(() => this.#onChannel(operation));
+    this.#last = result.catch(() => {});
+    return result;
   }
 
   async #declare(declarations: Declarations): Promise<void> {

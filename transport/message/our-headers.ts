@@ -1,5 +1,6 @@
 import { textOf } from "../../spec/cloudevents/values.js";
 import type { Headers } from "../../spec/index.js";
+import { readLadderName } from "../../spec/retry-names.js";
 import type { Delivery } from "../driver/driver.js";
 
 /** The headers that hopline writes for itself. None begins with `x-`, since a headers exchange ignores those. */
@@ -51,8 +52,18 @@ export function originOf(delivery: Delivery): Origin {
   const routingKey = textOf(headers[ourHeaders.key]);
   if (exchange === undefined || routingKey === undefined) return delivery;
   const wasDelayed =
-    routingKey === delivery.routingKey && (ourHeaders.toQueue in headers || ourHeaders.toExchange in headers);
+    (ourHeaders.toQueue in headers || ourHeaders.toExchange in headers) &&
+    (routingKey === delivery.routingKey || comesFromLevel(delivery));
   return wasDelayed || delivery.exchange === "" ? { exchange, routingKey } : delivery;
+}
+
+/** Whether its last step was out of a level of a delay ladder, where a policy may have given it another key. */
+export function comesFromLevel({ exchange, properties: { headers } }: Delivery): boolean {
+  const deaths = headers["x-death"];
+  const level = readLadderName(textOf(Array.isArray(deaths) ? deaths[0]?.queue : undefined) ?? "");
+  const below = readLadderName(exchange);
+  if (typeof level?.step !== "number" || !below) return false;
+  return level.prefix.startsWith(below.prefix) && below.step === (level.step === 0 ? "out" : level.step - 1);
 }
 
 export function originHeaders({ exchange, routingKey }: Origin): Headers {

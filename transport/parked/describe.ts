@@ -3,6 +3,7 @@ import { type Headers, metadataFromHeaders } from "../../spec/index.js";
 import type { Delivery } from "../driver/driver.js";
 import { withProperties } from "../message/amqp-properties.js";
 import { incomingMessage } from "../message/incoming.js";
+import { legacyHeaders } from "../message/legacy-headers.js";
 import { type Opened, openMessage } from "../message/open.js";
 import { countIn, type Origin, originOf, ourHeaders } from "../message/our-headers.js";
 import type { ParkedMessage } from "./options.js";
@@ -27,7 +28,7 @@ export function describeParked(delivery: Delivery, owner: string | undefined): P
   const text = (name: string): string => textOf(properties.headers[name]) ?? "";
   return {
     queue: owner ?? text(ourHeaders.toQueue),
-    id,
+    id: id || text(legacyHeaders.id),
     type,
     source,
     exchange,

@@ -14,7 +14,7 @@ export interface ParkedMessage {
   readonly routingKey: string;
   /** Such as `attempts-exhausted`, `permanent`, `undecodable`, `invalid-payload`, `no-handler` or `orphaned`. */
   readonly reason: string;
-  /** The message of the last error. */
+  /** The message of the last error, and those of its causes. */
   readonly errorMessage: string;
   readonly attempts: number;
   /** In RFC 3339, or `""`. */

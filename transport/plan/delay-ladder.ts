@@ -1,10 +1,12 @@
 import type { Headers } from "../../spec/index.js";
 import { entryOf } from "../../spec/maps.js";
-import { highPriorityPrefix, ladderName } from "../../spec/retry-names.js";
+import { gateName, highPriorityPrefix, ladderName } from "../../spec/retry-names.js";
+import { shortStringBytes } from "../base/input.js";
 import type { Declaration } from "../driver/driver.js";
 import { expiresByPriority } from "../driver/version.js";
 import { delayBitHeader, ourHeaders } from "../message/our-headers.js";
 import type { Declarations, Prerequisites } from "./declarations.js";
+import { markerPattern } from "./delay-marker.js";
 import { keepingArguments } from "./queue-plan.js";
 
 /** Where a message goes once its delay is over. */
@@ -76,6 +78,20 @@ export class DelayLadder {
     return ladderName(this.#prefix, "orphans");
   }
 
+  /** Keeps the delayed events whose key a policy has replaced, until a service has put it back. */
+  get relay(): string {
+    return ladderName(this.#prefix, "relay");
+  }
+
+  /**
+   * The exchange that lets delayed events on to this one if they still have their key, and turns the others to the
+   * relay queue. Nothing if its name would be too long.
+   */
+  gateTo(exchange: string): string | undefined {
+    const gate = gateName(this.#prefix, exchange);
+    return Buffer.byteLength(gate) > shortStringBytes ? undefined : gate;
+  }
+
   /** Every level. */
   get whole(): Declarations[] {
     return [this.#exchangesUpTo(levels.length - 1), ...levels.map((level) => this.#queueOf(level))];
@@ -92,21 +108,38 @@ export class DelayLadder {
     return { exchange: this.#nameOf(top), headers, prerequisites: { groups, since } };
   }
 
-  /** The way from the last hop to the target. */
+  /** The way from the last hop to the target. An exchange has two: through its gate, and straight. */
   exitTo(target: DelayTarget): Declarations {
     return entryOf(this.#groups, `${target.kind} ${target.name}`, (): Declarations => {
       const match = { [targetHeader(target)]: target.name };
-      const exit = this.#binding(-1, target, match);
-      if (target.kind === "queue") return [exit];
+      if (target.kind === "queue") return [this.#binding(-1, target, match)];
       // An event without subscribers would count as unroutable, and 32 of those stall a level for every service.
-      const sink = ladderName(this.#prefix, "sink");
-      const queue: Declaration = {
-        kind: "queue",
-        name: sink,
-        arguments: { "x-queue-type": "quorum", "x-max-length": 0 },
-      };
-      return [queue, this.#binding(-1, { kind: "queue", name: sink }, match), exit];
+      const discard = ladderName(this.#prefix, "discard");
+      const ends: DelayTarget[] = [{ kind: "queue", name: discard }, target];
+      const gate = this.gateTo(target.name);
+      return [
+        discardingQueue(discard),
+        ...ends.map((end) => this.#binding(-1, end, match)),
+        ...(gate === undefined ? [] : this.#gate(gate, ends)),
+      ];
     });
+  }
+
+  #gate(gate: string, ends: readonly DelayTarget[]): Declarations {
+    return [
+      ...keepingExchange(this.relay),
+      { kind: "exchange", name: gate, type: "topic", arguments: { "alternate-exchange": this.relay } },
+      ...ends.map(
+        ({ kind, name }): Declaration => ({
+          kind: "binding",
+          source: gate,
+          to: kind,
+          destination: name,
+          key: markerPattern,
+        }),
+      ),
+      this.#binding(-1, { kind: "exchange", name: gate }, { [ourHeaders.toExchange]: gate }),
+    ];
   }
 
   /** Below level 0 comes the last hop, as -1, and below that the orphans. */
@@ -120,9 +153,7 @@ export class DelayLadder {
       this.#groups,
       `up to ${top}`,
       (): Declarations => [
-        { kind: "exchange", name: this.orphans, type: "fanout" },
-        { kind: "queue", name: this.orphans, arguments: keepingArguments },
-        { kind: "binding", source: this.orphans, to: "queue", destination: this.orphans, key: "" },
+        ...keepingExchange(this.orphans),
         ...[-1, ...levels.slice(0, top + 1)].map(
           (level): Declaration => ({
             kind: "exchange",
@@ -155,6 +186,27 @@ export class DelayLadder {
     const source = this.#nameOf(level);
     return { kind: "binding", source, to: kind, destination: name, key: "", arguments: { "x-match": "all", ...match } };
   }
+}
+
+/** An exchange, and a queue of the same name that keeps all that it gets. */
+function keepingExchange(name: string): Declarations {
+  return [
+    { kind: "exchange", name, type: "fanout" },
+    { kind: "queue", name, arguments: keepingArguments },
+    { kind: "binding", source: name, to: "queue", destination: name, key: "" },
+  ];
+}
+
+/** Its arguments are those that beat a policy's. A length limit would not do, since a policy can make that refuse. */
+function discardingQueue(name: string): Declaration {
+  const queueArguments = {
+    "x-queue-type": "quorum",
+    "x-message-ttl": 0,
+    // No exchange has this name.
+    "x-dead-letter-exchange": name,
+    "x-dead-letter-strategy": "at-most-once",
+  };
+  return { kind: "queue", name, arguments: queueArguments };
 }
 
 function targetHeader({ kind }: DelayTarget): string {

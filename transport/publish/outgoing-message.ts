@@ -1,6 +1,7 @@
 import type { ErrorCode } from "../base/errors.js";
 import type { Eventually } from "../base/eventually.js";
 import type { Publication } from "../driver/driver.js";
+import type { Session } from "../link/session.js";
 import type { Prerequisites } from "../plan/declarations.js";
 
 /** What a publish channel is asked to send. */
@@ -13,6 +14,8 @@ export interface OutgoingMessage {
   /** 0 for the copy of a delivery: the prefetch bounds those, and they must pass a full window. */
   readonly bytes: number;
   readonly prerequisites?: Prerequisites;
+  /** Runs when it is next and has its prerequisites, and may ask the broker. Refuses it, or says how it goes. */
+  readonly clear?: (publication: Publication, session: Session) => Promise<Publication>;
   readonly signal?: AbortSignal;
   /** For one that has used some of its time in middleware. On the clock of `performance.now()`. */
   readonly deadline?: number;

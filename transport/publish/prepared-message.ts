@@ -56,8 +56,8 @@ export function publicationOf(
 export function sendOn(
   channel: PublishChannel,
   { message: { routingKey, signal }, id, bytes, deadline, report }: PreparedMessage,
-  { publication, prerequisites, skipsConfirm }: Pick<OutgoingMessage, "publication" | "prerequisites" | "skipsConfirm">,
+  { publication, prerequisites, clear, skipsConfirm }: Omit<OutgoingMessage, "routingKey" | "id" | "bytes" | "signal">,
 ): Promise<PublishOutcome> {
-  const outgoing = { routingKey, id, bytes, publication, prerequisites, signal, deadline, skipsConfirm };
+  const outgoing = { routingKey, id, bytes, publication, prerequisites, clear, signal, deadline, skipsConfirm };
   return channel.send(outgoing, report, { id });
 }

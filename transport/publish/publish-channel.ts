@@ -7,7 +7,7 @@ import { refusesAfterElection } from "../driver/version.js";
 import type { Link } from "../link/link.js";
 import type { Session } from "../link/session.js";
 import type { Check, Wait } from "../link/watchdog.js";
-import type { Declarations, Prerequisites } from "../plan/declarations.js";
+import type { Declarations } from "../plan/declarations.js";
 import { explainClosure, explainConfirmation } from "./answers.js";
 import { ChannelOpener, type ChannelOpenerNeeds } from "./channel-opener.js";
 import type { OnOutcome, OutgoingMessage } from "./outgoing-message.js";
@@ -26,6 +26,14 @@ export interface PublishChannelNeeds extends ChannelOpenerNeeds {
 export interface ReplyListener {
   onReply(delivery: Delivery): void;
   onLost(error: BrokerError): void;
+}
+
+/** The latest message that needs something of the broker before it is sent. */
+interface Clearance {
+  readonly pending: PendingPublish;
+  readonly session: Session;
+  /** The message as it goes, once it may. */
+  cleared?: Publication;
 }
 
 /**
@@ -54,8 +62,7 @@ export class PublishChannel implements PendingPublishOwner, Check {
   readonly #unconfirmed = new Set<PendingPublish>();
   #unconfirmedBytes = 0;
   #hasSuspect = false;
-  /** The latest message whose prerequisites have been declared, or are being. */
-  #declared: { readonly pending: PendingPublish; readonly session: Session; isDone: boolean } | undefined;
+  #clearance: Clearance | undefined;
   #isPumping = false;
   /** Only the oldest message's confirm is progress: a node that is cut off still confirms what no queue takes. */
   #oldest: PendingPublish | undefined;
@@ -151,8 +158,9 @@ export class PublishChannel implements PendingPublishOwner, Check {
     this.#isPumping = true;
     for (let next = this.waiting.first; next; next = this.waiting.first) {
       const { publication } = next;
-      if (!publication || !this.#hasRoomFor(next) || !this.#isDeclaredFor(next, session)) break;
-      this.#transmit(next, publication, channel);
+      const cleared = publication && this.#hasRoomFor(next) && this.#cleared(next, publication, session);
+      if (!cleared) break;
+      this.#transmit(next, publication, cleared, channel);
     }
     this.#isPumping = false;
   }
@@ -163,21 +171,23 @@ export class PublishChannel implements PendingPublishOwner, Check {
     return this.#unconfirmed.size < maxUnconfirmed.messages && this.#unconfirmedBytes < maxUnconfirmed.bytes;
   }
 
-  /** Whether the broker has the message's prerequisites. If not, they are declared now. */
-  #isDeclaredFor(pending: PendingPublish, session: Session): boolean {
-    const { prerequisites } = pending.message;
-    if (!prerequisites || !this.#needs.declare) return true;
-    if (this.#declared?.pending === pending && this.#declared.session === session) return this.#declared.isDone;
-    void this.#declare(pending, prerequisites, session);
-    return false;
+  /** The message as it goes. Nothing until its prerequisites are declared and it is cleared, which this sets going. */
+  #cleared(pending: PendingPublish, publication: Publication, session: Session): Publication | undefined {
+    const { prerequisites, clear } = pending.message;
+    if (!clear && !(prerequisites && this.#needs.declare)) return publication;
+    if (this.#clearance?.pending === pending && this.#clearance.session === session) return this.#clearance.cleared;
+    this.#clearance = { pending, session };
+    void this.#clear(this.#clearance, publication);
+    return undefined;
   }
 
-  async #declare(pending: PendingPublish, { groups, since }: Prerequisites, session: Session): Promise<void> {
-    const declared = { pending, session, isDone: false };
-    this.#declared = declared;
+  async #clear(clearance: Clearance, publication: Publication): Promise<void> {
+    const { pending, session } = clearance;
+    const { prerequisites, clear } = pending.message;
     try {
-      for (const group of groups) await session.declarer.ensure(group, since);
-      declared.isDone = true;
+      const groups = (this.#needs.declare && prerequisites?.groups) || [];
+      for (const group of groups) await session.declarer.ensure(group, prerequisites?.since);
+      clearance.cleared = await (clear?.(publication, session) ?? publication);
     } catch (thrown) {
       const cause = toError(thrown);
       const why = `it was not confirmed, and cannot be sent again (${cause.message})`;
@@ -186,10 +196,10 @@ export class PublishChannel implements PendingPublishOwner, Check {
     this.pump();
   }
 
-  #transmit(pending: PendingPublish, publication: Publication, channel: Channel): void {
-    this.#declared = undefined;
+  #transmit(pending: PendingPublish, publication: Publication, cleared: Publication, channel: Channel): void {
+    this.#clearance = undefined;
     try {
-      channel.publish(publication, (confirmation) => this.#confirm(pending, confirmation));
+      channel.publish(cleared, (confirmation) => this.#confirm(pending, confirmation));
     } catch (thrown) {
       return void pending.finish(toError(thrown));
     }

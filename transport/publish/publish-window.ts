@@ -41,6 +41,11 @@ export class PublishWindow {
     return this.#byDeadline.size + this.#expected === 0;
   }
 
+  /** Whether a new publish may begin. */
+  get isOpen(): boolean {
+    return this.#state === "open";
+  }
+
   open(): void {
     this.#state = "open";
   }

@@ -14,9 +14,10 @@ import { Pipeline } from "../message/pipeline.js";
 import type { DelayTarget } from "../plan/delay-ladder.js";
 import type { Destination } from "../plan/patterns.js";
 import { type DelayAttempt, type DelayNeeds, isMissingOrForbidden, sendDelayed } from "./delay.js";
+import type { DelayedEvents } from "./delayed-events.js";
 import type { Dispatcher } from "./dispatcher.js";
 import type { PublisherOptions } from "./options.js";
-import type { OnOutcome } from "./outgoing-message.js";
+import type { OnOutcome, OutgoingMessage } from "./outgoing-message.js";
 import {
   type CallProperties,
   type PreparedMessage,
@@ -29,6 +30,7 @@ import type { PublishChannel } from "./publish-channel.js";
 
 export interface SenderNeeds extends DelayNeeds {
   readonly dispatcher: Dispatcher;
+  readonly delayedEvents: DelayedEvents;
   /** The connection's. */
   readonly pipeline: Pipeline;
   readonly serviceName: string;
@@ -148,7 +150,11 @@ export class Sender {
       };
       // Whether the fallback is needed shows only in the broker's answer.
       const skipsConfirm = !this.#confirms && !hasFallback;
-      return sendOn(channel, { ...prepared, report }, { publication, prerequisites, skipsConfirm });
+      const clear: OutgoingMessage["clear"] =
+        queue === undefined
+          ? (event, session) => this.#needs.delayedEvents.clear(event, session, this.#destination, channel, prepared)
+          : undefined;
+      return sendOn(channel, { ...prepared, report }, { publication, prerequisites, clear, skipsConfirm });
     };
     try {
       return await sendDelayed(this.#needs, { delayMs, target, priority: message.priority }, send);

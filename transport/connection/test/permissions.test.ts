@@ -10,7 +10,7 @@ type Grant = { kind: (typeof kinds)[number]; name: string };
 
 const sections = read("docs/permissions.md")
   .split(/^## .*$/m)
-  .slice(1);
+  .slice(1, 3);
 const modes = sections.map((text, index) => ({
   declare: index === 0,
   example: [...text.matchAll(/^ {2}'(.*)'/gm)].map(([, pattern]) => pattern),

@@ -2,6 +2,7 @@ import { textOf } from "../../../spec/cloudevents/values.js";
 import type { Headers } from "../../../spec/index.js";
 import { deadQueueName } from "../../../spec/retry-names.js";
 import { quote } from "../../../spec/text.js";
+import { reasonOf } from "../../base/error-chain.js";
 import { HoplineError } from "../../base/errors.js";
 import type { Logger } from "../../base/logger.js";
 import { toError, truncate } from "../../base/thrown.js";
@@ -62,6 +63,7 @@ export class Forwarder {
     const bookkeeping = {
       ...originHeaders(origin),
       ...headers,
+      ...held.madeUp,
       ...(attempt > 1 && { [ourHeaders.attempt]: attempt - 1 }),
       ...(timeouts > 0 && { [ourHeaders.timeouts]: timeouts }),
     };
@@ -92,7 +94,7 @@ export class Forwarder {
     const bookkeeping = {
       ...progressOf(held),
       [ourHeaders.reason]: truncate(reason, 200),
-      [ourHeaders.error]: truncate(error.message, 1000),
+      [ourHeaders.error]: reasonOf(error),
       [ourHeaders.parkedAt]: new Date().toISOString(),
     };
     if (await this.#deadLetter(held, bookkeeping)) return true;
@@ -166,5 +168,5 @@ function isOutage(thrown: unknown): boolean {
 }
 
 function progressOf(held: HeldDelivery): Headers {
-  return { ...originHeaders(held.origin), [ourHeaders.attempt]: held.attempt };
+  return { ...originHeaders(held.origin), ...held.madeUp, [ourHeaders.attempt]: held.attempt };
 }

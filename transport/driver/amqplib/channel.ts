@@ -2,6 +2,7 @@ import type { Channel as AmqpChannel, ConfirmChannel, Message } from "amqplib";
 import { Deadline } from "../../base/deadline.js";
 import { shortStringBytes } from "../../base/input.js";
 import {
+  type Address,
   BrokerError,
   type Channel,
   type Confirmation,
@@ -16,11 +17,12 @@ import { requeuesForFree } from "../version.js";
 import { channelFailure } from "./failures.js";
 import { plainTable } from "./plain.js";
 import { ReturnMatcher } from "./return-matcher.js";
+import { callTx } from "./transactions.js";
 
 /** How messages get past amqplib's encoder and decoder unchanged: the fast path, or the fallback. */
 export interface Path {
-  /** Does nothing on a channel that is closing. */
-  publish(channel: ConfirmChannel, publication: Publication, confirmed: (refusal: unknown) => void): void;
+  /** Does nothing on a channel that is closing. Only a channel with confirms takes a callback. */
+  publish(channel: ConfirmChannel, publication: Publication, confirmed?: (refusal: unknown) => void): void;
   ack(channel: AmqpChannel, tag: number, multiple: boolean): void;
   /**
    * Receives the channel's deliveries, whatever their consumer tag: through `receive` where they are decoded here, and
@@ -55,6 +57,7 @@ export class AmqplibChannel implements Channel {
   #ended: BrokerError | undefined;
   #subscription: Subscription | undefined;
   #prefetch = 0;
+  #isTransactional = false;
 
   constructor(
     channel: AmqpChannel,
@@ -104,6 +107,19 @@ export class AmqplibChannel implements Channel {
     };
     this.#path.publish(this.#channel as ConfirmChannel, publication, confirmed);
     if (publication.mandatory) this.#returns.expect(publication);
+  }
+
+  /** The broker checks a publish as it reads it, but routes those of a transaction only at the commit. */
+  checkMayPublish(addresses: readonly Address[]): Promise<void> {
+    return this.#call(async (channel) => {
+      if (!this.#isTransactional) await callTx(channel, "select");
+      this.#isTransactional = true;
+      for (const { exchange, routingKey, headers } of addresses) {
+        const empty = { exchange, routingKey, mandatory: false, properties: { headers }, body: new Uint8Array() };
+        this.#path.publish(channel as ConfirmChannel, empty);
+      }
+      await callTx(channel, "rollback");
+    });
   }
 
   consume(

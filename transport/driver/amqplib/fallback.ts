@@ -31,7 +31,7 @@ export function fallbackOn(wire: Wire, wantedFrameMax: number | undefined): Path
     return header;
   });
   return {
-    publish(channel: ConfirmChannel, publication: Publication, confirmed: (refusal: unknown) => void): void {
+    publish(channel: ConfirmChannel, publication: Publication, confirmed?: (refusal: unknown) => void): void {
       const { exchange, routingKey, body, mandatory } = publication;
       const content = Buffer.from(body.buffer, body.byteOffset, body.length);
       const messageId = String(++published);

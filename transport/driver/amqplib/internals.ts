@@ -75,11 +75,11 @@ export function reachInto(model: ChannelModel): Internals | undefined {
         channel.listenerCount("cancel") === 1
       );
     },
-    publish(channel: ConfirmChannel, publication: Publication, confirmed: (refusal: unknown) => void): void {
+    publish(channel: ConfirmChannel, publication: Publication, confirmed?: (refusal: unknown) => void): void {
       const inner = channel as unknown as InnerChannel;
       if (isClosing(channel)) return;
       send(encodePublish(inner.ch, publication, connection.frameMax));
-      inner.pushConfirmCallback(confirmed);
+      if (confirmed) inner.pushConfirmCallback(confirmed);
     },
     ack(channel: Channel, tag: number, multiple: boolean): void {
       if (!isClosing(channel)) send(encodeAck((channel as unknown as InnerChannel).ch, tag, multiple));

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import {
   type Activity,
+  type Address,
   BrokerError,
   type Channel,
   type ChannelOptions,
@@ -77,6 +78,12 @@ export class MemoryChannel implements Channel {
     this.#attempt(() => {
       const confirmation = this.#host.broker.publish(publication, this.#withReplyAddress(messageOf(publication)));
       this.#host.tell(() => this.#isClosed || done(confirmation));
+    });
+  }
+
+  checkMayPublish(addresses: readonly Address[]): Promise<void> {
+    return this.#call(() => {
+      for (const { exchange } of addresses) this.#host.broker.vhost.checkExists(exchange);
     });
   }
 

@@ -35,8 +35,12 @@ export class Vhost implements QueueHost {
     return queue;
   }
 
+  checkExists(exchange: string): void {
+    if (exchange !== "") this.#exchange(exchange);
+  }
+
   publish(message: Message, mandatory: boolean): Confirmation {
-    if (message.exchange !== "") this.#exchange(message.exchange);
+    this.checkExists(message.exchange);
     const queues = this.#route(message);
     if (queues.length === 0) return mandatory ? "returned" : "confirmed";
     return enqueueInAll(queues, message) ? "confirmed" : "refused";

@@ -97,7 +97,7 @@ describe("the ladder", () => {
     const send = (routingKey) => service.publisher.send({ routingKey, payload: routingKey, delayMs: 100 });
     await Promise.all([...upTo(100).map(() => send("Unwanted")), send("Wanted")]);
     await expect.poll(service.payloads).toEqual(["Wanted"]);
-    for (const name of ["sink", "orphans"]) {
+    for (const name of ["discard", "relay", "orphans"]) {
       await expect.poll(await counter(bus, `hopline.delay.${name}`)).toMatchObject({ ready: 0 });
     }
   });

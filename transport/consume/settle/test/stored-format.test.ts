@@ -11,9 +11,10 @@ describe("format version 1", () => {
     await expect.poll(() => service.parked).toHaveLength(1);
 
     const ours = (headers) => Object.fromEntries(Object.entries(headers).filter(([name]) => /^hopline/.test(name)));
+    const gate = "hopline.delay.events.topic.exchange.gate";
     const origin = { "hopline-exchange": "events.topic.exchange", "hopline-key": "Order.Created" };
     expect(service.runs.map(({ event }) => ours(event.deliveryInfo.headers))).toEqual([
-      { ...origin, "hopline-to-exchange": "events.topic.exchange", "hopline-delay-0": true },
+      { ...origin, "hopline-to-exchange": gate, "hopline-delay-0": true },
       {
         ...origin,
         "hopline-to-queue": "events.topic.exchange.queue.billing",
@@ -48,7 +49,13 @@ describe("format version 1", () => {
       "hopline.delay.0": { ...level, "x-message-ttl": 100, "x-dead-letter-exchange": "hopline.delay.out" },
       "hopline.delay.2": { ...level, "x-message-ttl": 400, "x-dead-letter-exchange": "hopline.delay.1" },
       "hopline.delay.orphans": { "x-queue-type": "quorum", "x-delivery-limit": 100000 },
-      "hopline.delay.sink": { "x-queue-type": "quorum", "x-max-length": 0 },
+      "hopline.delay.relay": { "x-queue-type": "quorum", "x-delivery-limit": 100000 },
+      "hopline.delay.discard": {
+        "x-queue-type": "quorum",
+        "x-message-ttl": 0,
+        "x-dead-letter-exchange": "hopline.delay.discard",
+        "x-dead-letter-strategy": "at-most-once",
+      },
     });
 
     const exchanges = (await management.exchanges()).filter(({ name }) => name.startsWith("hopline"));
@@ -58,6 +65,8 @@ describe("format version 1", () => {
       "hopline.delay.0": ["headers", { "alternate-exchange": "hopline.delay.out" }],
       "hopline.delay.out": ["headers", { "alternate-exchange": "hopline.delay.orphans" }],
       "hopline.delay.orphans": ["fanout", {}],
+      "hopline.delay.relay": ["fanout", {}],
+      [gate]: ["topic", { "alternate-exchange": "hopline.delay.relay" }],
     });
     expect([...queues, ...exchanges].every((one) => one.durable && !one.auto_delete)).toBe(true);
 
@@ -69,10 +78,16 @@ describe("format version 1", () => {
       "hopline.delay.2 > hopline.delay.2": { ...all, "hopline-delay-2": true },
       "hopline.delay.0 > hopline.delay.0": { ...all, "hopline-delay-0": true },
       "hopline.delay.out > events.topic.exchange": toExchange,
-      "hopline.delay.out > hopline.delay.sink": toExchange,
+      "hopline.delay.out > hopline.delay.discard": toExchange,
+      [`hopline.delay.out > ${gate}`]: { ...all, "hopline-to-exchange": gate },
+      [`${gate} > events.topic.exchange`]: {},
+      [`${gate} > hopline.delay.discard`]: {},
+      "hopline.delay.relay > hopline.delay.relay": {},
       "hopline.delay.out > events.topic.exchange.queue.billing": toQueue,
       "hopline.delay.orphans > hopline.delay.orphans": {},
     });
+    const keys = bindings.filter(({ source }) => source === gate).map((one) => one.routing_key);
+    expect(keys).toEqual(["hopline-delayed.#", "hopline-delayed.#"]);
   });
 
   it("is how a request and its replies look", async () => {
