@@ -4,8 +4,6 @@ import type { EventHandler, Headers, RequestResponseEventHandler, Topology } fro
 import { quote } from "../../spec/text.js";
 import type { ConsumerOptions, RequestConsumerOptions } from "../consume/options.js";
 import type { QueueCounts } from "../driver/driver.js";
-import type { BrokerSettings } from "../link/broker-settings.js";
-import { countQueue } from "../link/queue-counts.js";
 import { type Consumer, type DrainOptions, drainTimeout } from "../message/consumer.js";
 import type {
   ReceivedPayload,
@@ -50,7 +48,6 @@ import { type Publishing, wirePublishing } from "./wire-publishing.js";
 /** One service on RabbitMQ. Add its publishers and consumers, then `start()` it. More can be added afterwards. */
 export class Connection implements AsyncDisposable {
   readonly serviceName: string;
-  readonly #broker: BrokerSettings;
   readonly #foundation: Foundation;
   readonly #publishing: Publishing;
   readonly #registry: Registry;
@@ -78,7 +75,6 @@ export class Connection implements AsyncDisposable {
     const registry = new Registry(registering, serviceName);
     const { window, ladder } = publishing;
     this.serviceName = serviceName;
-    this.#broker = broker;
     this.#foundation = foundation;
     this.#publishing = publishing;
     this.#registry = registry;
@@ -209,7 +205,7 @@ export class Connection implements AsyncDisposable {
 
   /** Asks the broker how many messages wait in any queue, and how many consumers it has. It needs no `start()`. */
   queueCounts(queue: string): Promise<QueueCounts> {
-    return countQueue(this.#foundation.links, this.#broker, queue);
+    return this.#lifecycle.queueCounts(queue);
   }
 
   /** Adds middleware or byte stages to every publisher and handler, whether those are added before or after. */

@@ -1,10 +1,12 @@
 import { quote } from "../../spec/text.js";
 import { Deadline } from "../base/deadline.js";
 import { HoplineError } from "../base/errors.js";
+import type { QueueCounts } from "../driver/driver.js";
 import { expiresByPriority } from "../driver/version.js";
 import type { BrokerSettings } from "../link/broker-settings.js";
 import type { Role } from "../link/events.js";
 import { withOwnSession } from "../link/own-session.js";
+import { countQueue } from "../link/queue-counts.js";
 import type { Session } from "../link/session.js";
 import type { ConnectionStatus, Health } from "./events.js";
 import type { Registry } from "./registry.js";
@@ -33,6 +35,10 @@ export interface LifecycleNeeds
 export class Lifecycle implements LinkFailures {
   readonly #needs: LifecycleNeeds;
   readonly #closing = new AbortController();
+  /** Aborts later than `#closing`, once no handler is waited for any more. */
+  readonly #drained = new AbortController();
+  /** The calls that may have a connection or a timer of their own. */
+  readonly #calls = new Set<Promise<unknown>>();
   #state: State = { kind: "idle" };
   /** The deadline of the latest drain. */
   #drain: Deadline | undefined;
@@ -55,17 +61,21 @@ export class Lifecycle implements LinkFailures {
   }
 
   async declare(): Promise<void> {
-    this.checkOpen();
     const { ladder } = this.#needs;
     const groups = this.#needs.registry.plan.everything(ladder);
     const work = async ({ declarer, connection }: Session): Promise<void> => {
       const highPriority = expiresByPriority(connection.version) ? ladder.highPriority.whole : [];
       for (const group of [...groups, ...highPriority]) await declarer.ensure(group);
     };
-    await withOwnSession(this.#needs.broker, "declarer", work, this.#closing.signal).catch((error) => {
-      this.checkOpen();
-      throw error;
-    });
+    await this.#runUntil(this.#closing.signal, (signal) =>
+      withOwnSession(this.#needs.broker, "declarer", work, signal),
+    );
+  }
+
+  /** A handler may still count while the connection is closing. */
+  queueCounts(queue: string): Promise<QueueCounts> {
+    const { links, broker } = this.#needs;
+    return this.#runUntil(this.#drained.signal, (signal) => countQueue(links, broker, queue, signal));
   }
 
   /** Each call returns by its own deadline, so a second one can hurry the first. */
@@ -74,7 +84,8 @@ export class Lifecycle implements LinkFailures {
     this.#drain?.shorten(timeoutMs);
     if (state.kind === "closing" || state.kind === "closed") return state.done;
     const started = state.kind === "starting" && state.done?.catch(() => {});
-    const done = Promise.all([started, this.#windDown("closed", timeoutMs, error)]).then(() => {
+    const done = Promise.all([started, this.#windDown("closed", timeoutMs, error)]).then(async () => {
+      await Promise.allSettled(this.#calls);
       this.#state = { kind: "closed", done, error };
     });
     this.#state = { kind: "closing", done, error };
@@ -139,6 +150,21 @@ export class Lifecycle implements LinkFailures {
   checkOpen(): void {
     if (this.#state.kind !== "closing" && this.#state.kind !== "closed") return;
     throw new HoplineError("CLOSED", "The connection is closed. Make a new one.", { cause: this.#state.error });
+  }
+
+  /** Runs a call that `close()` ends, with `CLOSED`, and waits for. */
+  async #runUntil<T>(signal: AbortSignal, call: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    if (signal.aborted) this.checkOpen();
+    const running = call(signal);
+    this.#calls.add(running);
+    try {
+      return await running;
+    } catch (error) {
+      if (signal.aborted) this.checkOpen();
+      throw error;
+    } finally {
+      this.#calls.delete(running);
+    }
   }
 
   #status(): ConnectionStatus {
@@ -223,6 +249,7 @@ export class Lifecycle implements LinkFailures {
     const deadline = new Deadline(timeoutMs);
     this.#drain = deadline;
     await Promise.all([...undrained].map((consumer) => consumer.deactivate(to === "idle" ? to : "stopped", deadline)));
+    if (to === "closed") this.#drained.abort();
     if (to === "closed") for (const caller of callers) caller.close();
     if (to === "closed") await deadline.meets(window.flush());
     window.shut(this.#state.kind === "starting" ? "idle" : "closed", cause);

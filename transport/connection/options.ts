@@ -20,7 +20,7 @@ export interface ConnectionOptions extends BrokerOptions, MetricsOptions {
   clientProperties?: Headers;
   /** Seconds between heartbeats; 0 turns them off. One in the URL wins. Default: 10. */
   heartbeat?: number;
-  /** `false` ends the connection at the first loss. Default: on, waiting from 100 ms to 30 s. */
+  /** `false` ends the connection at the first loss. Default: on, waiting from 100 ms to 2 s. */
   reconnect?: boolean | ReconnectOptions;
   /** How long `start()` waits for a broker. A wrong password or vhost fails at once. Default: 30,000. */
   startTimeoutMs?: number;

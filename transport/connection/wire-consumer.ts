@@ -11,7 +11,6 @@ import { Reader } from "../consume/reader.js";
 import type { Route } from "../consume/route.js";
 import { RouteTable } from "../consume/route-table.js";
 import { Settler } from "../consume/settle/settler.js";
-import { isReachable } from "../link/own-session.js";
 import { type Announce, type ConsumerEvents, consumerEventNames } from "../message/consumer-events.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { ConnectionEvents } from "./events.js";
@@ -58,7 +57,7 @@ export function wireConsumer(
     failoverCheck(queue, attacher, {
       stallTimeoutMs,
       failoverWaitMs,
-      isReachable: (node) => isReachable(broker, node),
+      isReachable: (node) => link.reaches(node),
     }),
     ...new BacklogWatch(queue, attacher, quietMs).checks,
   ];

@@ -1,6 +1,7 @@
 import { Changes } from "../base/changes.js";
 import { Emitter } from "../base/emitter.js";
 import type { HoplineError } from "../base/errors.js";
+import { ChannelBudget } from "../link/channel-budget.js";
 import type { Role } from "../link/events.js";
 import { Link, type Links } from "../link/link.js";
 import { Watchdog } from "../link/watchdog.js";
@@ -30,9 +31,11 @@ export function wireFoundation(settings: Settings, failures: LinkFailures): Foun
   const { broker, serviceName, propagator, labels, logger, onClose } = settings;
   const events = new Emitter<ConnectionEvents>(logger, connectionEventNames);
   const changes = new Changes();
+  const budget = new ChannelBudget();
   const linkFor = (role: Role): Link => {
     const link = new Link(role, broker, {
       events,
+      budget,
       onLost: (error) => onClose?.(error),
       onRefused: (error) => failures.onRefused(role, error),
       onGaveUp: (error) => failures.onGaveUp(role, error),

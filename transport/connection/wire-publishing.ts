@@ -40,7 +40,8 @@ export function wirePublishing(settings: Settings, foundation: Foundation): Publ
   const link = links.publisher;
 
   const window = new PublishWindow({ maxPendingBytes, publishTimeoutMs });
-  const channels = new PublishChannels({ link, window, declare, reconnect, stallTimeoutMs, changes, logger }, watchdog);
+  const channelNeeds = { link, window, declare, reconnect, stallTimeoutMs, changes, watchdog, logger };
+  const channels = new PublishChannels(channelNeeds, watchdog);
   const spans = new PublishSpans(telemetry, link);
   const preparer = new Preparer({ serviceName, maxMessageBytes, headerPrefix, spans, recorder });
   const dispatcher = new Dispatcher(preparer, window, publishTimeoutMs);

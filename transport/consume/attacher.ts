@@ -8,7 +8,7 @@ import type { Logger } from "../base/logger.js";
 import { soon } from "../base/soon.js";
 import { toError } from "../base/thrown.js";
 import type { Link } from "../link/link.js";
-import { explainFailure } from "../link/refusals.js";
+import { explainFailure, isOverLimit } from "../link/refusals.js";
 import type { Session } from "../link/session.js";
 import type { Announce } from "../message/consumer-events.js";
 import type { Declarations } from "../plan/declarations.js";
@@ -40,7 +40,7 @@ export interface AttacherNeeds {
   /** What failed messages have needed so far. It is declared again with the queue. */
   readonly forwarding: Iterable<Declarations>;
   /** The consumers' link. */
-  readonly link: Pick<Link, "session">;
+  readonly link: Pick<Link, "session" | "release">;
   readonly declare: boolean;
   readonly reconnect: Backoff;
   /** Notified whenever the consumer gets nearer to being ready, or fails to. */
@@ -92,6 +92,11 @@ export class Attacher {
   /** Why the latest step failed, or why the channel was lost. */
   get error(): HoplineError | undefined {
     return this.#error;
+  }
+
+  /** Whether it cannot attach until someone fixes the cause, or a limit leaves room. It keeps trying. */
+  get hasFailed(): boolean {
+    return this.#error?.retryable === false || isOverLimit(this.#error);
   }
 
   /** The latest loss of a channel that was attached. */
@@ -163,6 +168,7 @@ export class Attacher {
     const retire = (channel: ConsumerChannel): Promise<unknown> =>
       channel.retire(deadline).then(() => this.#stale.delete(channel));
     await Promise.all([...this.#stale].map(retire));
+    if (!this.#needs.desired()) this.#needs.link.release(this.#owner);
   }
 
   async #reconcile(): Promise<void> {
@@ -222,7 +228,10 @@ export class Attacher {
   async #open(session: Session): Promise<void> {
     const channel = await ConsumerChannel.open(session, this.#queue, this.#owner);
     const desired = this.#needs.desired();
-    if (!desired) return channel.retire(new Deadline(0));
+    if (!desired) {
+      this.#needs.link.release(this.#owner);
+      return channel.retire(new Deadline(0));
+    }
     channel.allow(desired.limit);
     if (channel.state === "open") this.#channel = channel;
   }
@@ -250,7 +259,7 @@ export class Attacher {
     this.#error = error;
     changes.notify();
     if (isNews) logger[error.retryable ? "warn" : "error"](`hopline: ${error.message}`);
-    if (isNews && !error.retryable) this.#needs.announce("attachFailed", { queue: name, error });
+    if (isNews && this.hasFailed) this.#needs.announce("attachFailed", { queue: name, error });
   }
 
   #lose(channel: ConsumerChannel, loss: ChannelLoss): void {

@@ -92,7 +92,7 @@ export class ConsumerChannel implements DeliveryChannel {
       if (opened) opened.#lose(error);
       else lostEarly = error;
     };
-    const channel = await session.connection.openChannel({ confirms: false, onLost });
+    const channel = await session.connection.openChannel({ confirms: false, holder: owner, onLost });
     if (lostEarly) throw lostEarly;
     opened = new ConsumerChannel(session, queue, owner, channel);
     return opened;

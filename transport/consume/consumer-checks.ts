@@ -1,4 +1,5 @@
 import { isConsumerTimeout } from "../driver/driver.js";
+import { isLimit } from "../driver/reply-texts.js";
 import { pingQueue } from "../link/inspect-queue.js";
 import type { Session } from "../link/session.js";
 import { type Check, consumerCheck, type IdleTimes, type Wait } from "../link/watchdog.js";
@@ -8,6 +9,8 @@ import type { ChannelLoss, ConsumerChannel } from "./consumer-channel.js";
 
 /** RabbitMQ's default consumer timeout. It has none for classic queues from 4.3. */
 const longestHandlerMs = 30 * 60_000;
+/** How long a consumer does without pings when there was no channel for one. */
+const limitPauseMs = 60_000;
 /** One ping tells of a whole connection. */
 const pingedAt = new WeakMap<Session, number>();
 
@@ -19,8 +22,8 @@ const pingedAt = new WeakMap<Session, number>();
  */
 export function brokerCheck(queue: QueuePlan, attacher: Attacher, declared: () => unknown, quietMs: number): Check {
   let answers = 0;
-  /** A refusal, as for want of a channel, is an answer too. But the broker logs each, so it is not asked again. */
-  let refusedOn: ConsumerChannel | undefined;
+  /** A refusal is an answer too. But the broker logs each, so it is asked again only where a limit may have passed. */
+  let refused: { readonly on: ConsumerChannel; readonly until: number } | undefined;
   /** It outlasts its channel: another node is no better until it has answered. */
   let ping: { readonly on: ConsumerChannel; readonly deliveries: number } | undefined;
 
@@ -32,9 +35,9 @@ export function brokerCheck(queue: QueuePlan, attacher: Attacher, declared: () =
     };
     ping = sent;
     pingedAt.set(on.session, performance.now());
-    pingQueue(on.session, queue.name).then(answer, () => {
+    pingQueue(on.session, queue.name).then(answer, (thrown) => {
       if (on.session.ended.aborted) return;
-      refusedOn = on;
+      refused = { on, until: isLimit(thrown) ? performance.now() + limitPauseMs : Number.POSITIVE_INFINITY };
       answer();
     });
   };
@@ -45,8 +48,9 @@ export function brokerCheck(queue: QueuePlan, attacher: Attacher, declared: () =
       const why = "the broker does not answer its declaration or its subscription";
       return { why, step: declared(), suspectsNode: true };
     }
+    const isRefused = refused !== undefined && refused.on === channel && performance.now() < refused.until;
     // A ping takes a message for a moment if every other consumer is full, unless one of them is the single active one.
-    const canPing = queue.mayBeQuorum && (queue.isSingleActive || !queue.keepsOrder) && channel !== refusedOn;
+    const canPing = queue.mayBeQuorum && (queue.isSingleActive || !queue.keepsOrder) && !isRefused;
     const prefetch = channel?.subscribedWith ?? 0;
     if (wantsMessages && canPing && channel && prefetch > 0 && (queue.isSingleActive || channel.held < prefetch)) {
       const sinceLastPingMs = performance.now() - (pingedAt.get(channel.session) ?? Number.NEGATIVE_INFINITY);

@@ -1,4 +1,5 @@
 import type { BrokerConnection, Channel } from "../driver/driver.js";
+import { isLimit } from "../driver/reply-texts.js";
 import { requeuesForFree } from "../driver/version.js";
 import { cancelAndWait, drainAcks } from "../link/drain.js";
 
@@ -35,6 +36,9 @@ export async function giveBack({ connection, channel, queue, mayLag, inOrder }: 
         probe = await connection.openChannel({ confirms: false, onLost: () => {} });
         await probe.consume(queue, 1, () => {});
         await probe.cancel();
+      }).catch((thrown) => {
+        // With no channel to spare the last acks may be lost, but the rest can still go back for free.
+        if (!isLimit(thrown)) throw thrown;
       });
     }
     if (requeuesForFree(connection.version) && !inOrder) {

@@ -66,7 +66,7 @@ export class QueueConsumer implements Consumer {
 
   get status(): ConsumerStatus {
     if (this.#phase.kind === "stopped") return "stopped";
-    if (this.#attacher.error?.retryable === false) return "failed";
+    if (this.#attacher.hasFailed) return "failed";
     if (this.#pause) return "paused";
     if (this.#phase.kind === "idle") return "idle";
     return this.#attacher.isAttached && this.#attacher.isDeclared ? "consuming" : "attaching";

@@ -92,7 +92,7 @@ export const replyCodes = { accessRefused: 403, notFound: 404, resourceLocked: 4
 export class BrokerError extends Error {
   override readonly name = "BrokerError";
   /**
-   * `login`: the broker or TLS turned us away. `vhost`: it is missing, forbidden or down. `channel`: the broker refused
+   * `login`: the broker or TLS turned us away. `vhost`: it is missing or forbidden. `channel`: the broker refused
    * one operation. `connection`: the rest.
    */
   readonly scope: "login" | "vhost" | "channel" | "connection";
@@ -168,6 +168,8 @@ export interface ChannelOptions {
    * cannot be trusted. If the whole connection was lost, that is reported first.
    */
   onLost(error: BrokerError): void;
+  /** The channel has ended in any way, and no longer counts. Only a connection with a `channelMax` calls it. */
+  onFreed?(): void;
 }
 
 /** An IP address and a port. */
@@ -183,7 +185,18 @@ export interface BrokerConnection extends Observed {
   readonly version?: string;
   /** The other end of the socket. */
   readonly peer?: Peer;
+  /** The heartbeat that both ends have agreed on. */
+  readonly heartbeatSeconds?: number;
+  /** How many channels it can have at once. A driver whose broker has no limits leaves it out. */
+  readonly channelMax?: number;
   openChannel(options: ChannelOptions): Promise<Channel>;
+  /** Resolves once the broker has answered something sent now. A driver whose connections cannot die unseen leaves it out. */
+  roundTrip?(): Promise<void>;
+  /**
+   * Replaces the token of the login. A broker that refuses it closes the connection, and this then never settles.
+   * A driver whose broker has no logins leaves it out.
+   */
+  updateSecret?(secret: string): Promise<void>;
   /** Says goodbye. Never rejects, but waits as long as the broker is silent: abort the dial's signal to end that. */
   close(): Promise<void>;
 }

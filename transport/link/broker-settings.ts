@@ -25,6 +25,8 @@ export interface BrokerSettings {
   readonly heartbeat: number;
   /** `maxAttempts` is 0 when reconnecting is off. */
   readonly reconnect: Backoff & { readonly maxAttempts: number };
+  /** The waits between dials. By default they are shorter with several URLs, of which only one may be back. */
+  readonly redial: Backoff;
   readonly startTimeoutMs: number;
   readonly stallTimeoutMs: number;
   readonly logger: Logger;
@@ -35,17 +37,18 @@ type Given = BrokerOptions & { readonly reconnect?: boolean | ReconnectOptions }
   >;
 
 export function resolveBrokerSettings(options: Given, clientName: string, logger: Logger): BrokerSettings {
+  const addresses = resolveAddresses(options);
   return {
     clientName,
     hostname: hostname(),
-    addresses: resolveAddresses(options),
+    addresses,
     tls: options.tls,
     credentials: resolveCredentials(options),
     declare: checkBoolean("declare", options.declare ?? true),
     delayPrefix: resolveDelayPrefix(options.delayPrefix ?? defaultDelayPrefix),
     clientProperties: resolveClientProperties(options.clientProperties ?? {}),
     heartbeat: checkInteger("heartbeat", options.heartbeat ?? 10, 0, 65_535),
-    reconnect: resolveReconnect(options.reconnect ?? true),
+    ...resolveReconnect(options.reconnect ?? true, addresses.length),
     startTimeoutMs: checkDuration("startTimeoutMs", options.startTimeoutMs ?? 30_000, 1),
     stallTimeoutMs: checkDuration("stallTimeoutMs", options.stallTimeoutMs ?? 10_000, 100),
     logger,
@@ -82,12 +85,26 @@ function resolveDelayPrefix(prefix: string): string {
   return prefix;
 }
 
-function resolveReconnect(reconnect: boolean | ReconnectOptions): BrokerSettings["reconnect"] {
+/** With the handshake and the declarations, a service is back within three seconds of its broker. */
+const promptMaxMs = 2000;
+/** For those who count attempts, or ask for long waits: shorter ones would have them give up sooner, or never grow. */
+const patientMaxMs = 30_000;
+
+function resolveReconnect(
+  reconnect: boolean | ReconnectOptions,
+  urls: number,
+): Pick<BrokerSettings, "reconnect" | "redial"> {
   const given =
     typeof reconnect === "boolean" ? {} : checkOptions("reconnect", reconnect, ["initialMs", "maxMs", "maxAttempts"]);
   const initialMs = optional(checkDuration, "reconnect.initialMs", given.initialMs, 1);
-  const maxMs = checkDuration("reconnect.maxMs", given.maxMs ?? Math.max(30_000, initialMs ?? 0), initialMs ?? 1);
+  const givenMaxMs = optional(checkDuration, "reconnect.maxMs", given.maxMs ?? undefined, initialMs ?? 1);
   const { maxAttempts = reconnect ? Number.POSITIVE_INFINITY : 0 } = given;
   if (maxAttempts !== Number.POSITIVE_INFINITY) checkInteger("reconnect.maxAttempts", maxAttempts, 0);
-  return { initialMs: initialMs ?? 100, maxMs, maxAttempts };
+  const firstMs = initialMs ?? 100;
+  const isPatient = firstMs > promptMaxMs || (maxAttempts > 0 && Number.isFinite(maxAttempts));
+  const backoffAmong = (tries: number): Backoff => ({
+    initialMs: firstMs,
+    maxMs: givenMaxMs ?? Math.max(firstMs, isPatient ? patientMaxMs : promptMaxMs / tries),
+  });
+  return { reconnect: { ...backoffAmong(1), maxAttempts }, redial: backoffAmong(urls) };
 }

@@ -1,18 +1,26 @@
-import type { Address, BrokerConnection, Channel, QueueCounts } from "../driver/driver.js";
+import { type Address, BrokerError, type Channel, type QueueCounts } from "../driver/driver.js";
 import type { Declarations } from "../plan/declarations.js";
 import { checkDeliveryLimit, explainDeclareFailure } from "./refusals.js";
+
+export interface DeclarerNeeds {
+  /** The broker's. */
+  readonly version: string | undefined;
+  openChannel(): Promise<Channel>;
+  /** Ends the connection if the refusal is the fault of its login. */
+  review(refusal: BrokerError): Promise<void> | undefined;
+}
 
 /** Declares on one connection, one group at a time, and remembers which it has. */
 export class Declarer {
   /** How many declarations the broker has accepted. */
   accepted = 0;
-  readonly #connection: BrokerConnection;
+  readonly #needs: DeclarerNeeds;
   readonly #declared = new WeakMap<Declarations, { readonly done: Promise<void>; finishedAt?: number }>();
   #channel: Channel | undefined;
   #last: Promise<unknown> = Promise.resolve();
 
-  constructor(connection: BrokerConnection) {
-    this.#connection = connection;
+  constructor(needs: DeclarerNeeds) {
+    this.#needs = needs;
   }
 
   /**
@@ -54,7 +62,7 @@ export class Declarer {
 
   async #declare(declarations: Declarations): Promise<void> {
     for (const declaration of declarations) {
-      checkDeliveryLimit(declaration, this.#connection.version);
+      checkDeliveryLimit(declaration, this.#needs.version);
       try {
         await this.#onChannel((channel) => channel.declare(declaration));
         this.accepted++;
@@ -66,10 +74,11 @@ export class Declarer {
 
   async #onChannel<T>(operation: (channel: Channel) => Promise<T>): Promise<T> {
     try {
-      this.#channel ??= await this.#connection.openChannel({ confirms: false, onLost: () => {} });
+      this.#channel ??= await this.#needs.openChannel();
       return await operation(this.#channel);
     } catch (error) {
       this.#channel = undefined;
+      if (error instanceof BrokerError) await this.#needs.review(error);
       throw error;
     }
   }

@@ -3,6 +3,7 @@ import { sleep } from "../base/clock.js";
 import type { HoplineError } from "../base/errors.js";
 import type { BrokerAddress } from "../driver/broker-url.js";
 import type { BrokerSettings } from "./broker-settings.js";
+import { ChannelBudget } from "./channel-budget.js";
 import type { Reconnect } from "./events.js";
 import { openSession, type Session, type SessionOptions } from "./session.js";
 
@@ -23,18 +24,20 @@ export interface DialSeries extends Pick<SessionOptions, "onLost" | "onBlocked">
 export class Dialer {
   readonly #settings: BrokerSettings;
   readonly #role: string;
+  readonly #budget: ChannelBudget;
   #dials = 0;
   #wasAdmitted = false;
 
   /** @param role What the connection is for; part of its name on the broker. */
-  constructor(settings: BrokerSettings, role: string) {
+  constructor(settings: BrokerSettings, role: string, budget: ChannelBudget = new ChannelBudget()) {
     this.#settings = settings;
     this.#role = role;
+    this.#budget = budget;
   }
 
   /** Rejects with the latest failure, once the attempts are used up or the signal aborts. */
   async connect(series: DialSeries): Promise<Session> {
-    const { reconnect, addresses } = this.#settings;
+    const { reconnect, redial, addresses } = this.#settings;
     const { signal, loss, failures = 0 } = series;
     // Every URL gets a first try, even when reconnecting is off.
     const maxAttempts = loss ? reconnect.maxAttempts : Math.max(reconnect.maxAttempts, addresses.length);
@@ -43,7 +46,7 @@ export class Dialer {
       if (error) {
         if (!signal.aborted && attempt > maxAttempts) series.onUsedUp?.(error, attempt - 1);
         if (signal.aborted || attempt > maxAttempts) throw error;
-        const afterMs = backoffMs(reconnect, Math.floor(waits++ / addresses.length));
+        const afterMs = backoffMs(redial, Math.floor(waits++ / addresses.length));
         series.onWait?.({ attempt, afterMs, error });
         await sleep(afterMs, signal);
         if (signal.aborted) throw error;
@@ -61,7 +64,7 @@ export class Dialer {
     const { addresses } = this.#settings;
     const address = addresses[this.#dials++ % addresses.length] as BrokerAddress;
     const options = { address, role: this.#role, wasAdmitted: this.#wasAdmitted, signal, onLost, onBlocked };
-    const session = await openSession(this.#settings, options);
+    const session = await openSession(this.#settings, { ...options, budget: this.#budget });
     this.#wasAdmitted = true;
     return session;
   }

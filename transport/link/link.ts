@@ -4,9 +4,12 @@ import { HoplineError } from "../base/errors.js";
 import type { BrokerAddress } from "../driver/broker-url.js";
 import { BrokerError } from "../driver/driver.js";
 import type { BrokerSettings } from "./broker-settings.js";
+import type { ChannelBudget } from "./channel-budget.js";
 import { Dialer } from "./dialer.js";
 import { EventLoopWatch } from "./event-loop-watch.js";
 import type { LinkEvents, Role } from "./events.js";
+import { isAnswered } from "./patience.js";
+import { isReachable } from "./probes.js";
 import type { Session } from "./session.js";
 
 type Connecting = { readonly kind: "connecting"; readonly attempts: AbortController; error: HoplineError | undefined };
@@ -16,16 +19,22 @@ type Up = {
   readonly watch: EventLoopWatch;
   readonly since: number;
   blockedBy?: string;
+  /** How many of the watch's gaps the connection is known to have outlived, unless that is being asked. */
+  outlived: number | "asking";
 };
 type State = { readonly kind: "closed" } | Connecting | Up;
 
 /** A connection that ends sooner than this has hardly been one. After a few in a row, each counts as a failed attempt. */
 const briefMs = 1000;
 const forgivenBriefLives = 3;
+/** How long the broker gets to show that it has kept a connection through a gap. */
+const signOfLifeMs = 2000;
 
 /** What a link cannot decide by itself. */
 export interface LinkOwner {
   readonly events: Emits<LinkEvents>;
+  /** Both links share it, as they share the user's limit. */
+  readonly budget: ChannelBudget;
   /** The connection ended unexpectedly. */
   onLost(error: HoplineError): void;
   /** The broker turned us away. The link goes on trying, since users and vhosts come back. */
@@ -42,6 +51,8 @@ export class Link {
   readonly #dialer: Dialer;
   readonly #watchers: (() => void)[] = [];
   #state: State = { kind: "closed" };
+  /** Aborts when the link closes. */
+  #lifetime = new AbortController();
   #briefLives = 0;
   /** Listeners who were told `blocked` wait for `unblocked`, even if the connection is replaced in between. */
   #owesUnblocked = false;
@@ -50,7 +61,7 @@ export class Link {
     this.#role = role;
     this.#settings = settings;
     this.#owner = owner;
-    this.#dialer = new Dialer(settings, role);
+    this.#dialer = new Dialer(settings, role, owner.budget);
   }
 
   /** The live connection, if there is one. */
@@ -76,7 +87,29 @@ export class Link {
     return this.#state.kind === "connecting" ? this.#state.error : undefined;
   }
 
-  /** Calls back whenever the link comes up or is unblocked. */
+  /**
+   * Whether what is written now can be expected to arrive. After the process has stood still, the broker is asked first,
+   * and the watchers are called once it has answered or the connection has been replaced.
+   */
+  vouch(): boolean {
+    const state = this.#state;
+    if (state.kind !== "up" || state.outlived === "asking") return false;
+    if (state.outlived === state.watch.gaps) return true;
+    void this.#askForSignOfLife(state);
+    return false;
+  }
+
+  /** Whether one node of the broker answers now. Closing the link ends the question. */
+  reaches(address: BrokerAddress): Promise<boolean> {
+    return isReachable({ settings: this.#settings, address, signal: this.#lifetime.signal });
+  }
+
+  /** No place is kept any longer for a channel of this holder. */
+  release(holder: unknown): void {
+    this.#owner.budget.release(holder);
+  }
+
+  /** Calls back whenever the link comes up, is unblocked, or can be vouched for again. */
   watch(watcher: () => void): void {
     this.#watchers.push(watcher);
   }
@@ -85,6 +118,7 @@ export class Link {
   open(): void {
     if (this.#state.kind !== "closed") return;
     this.#briefLives = 0;
+    if (this.#lifetime.signal.aborted) this.#lifetime = new AbortController();
     void this.#connect(undefined);
   }
 
@@ -100,6 +134,7 @@ export class Link {
   async close(deadline: Deadline): Promise<void> {
     const state = this.#state;
     this.#state = { kind: "closed" };
+    this.#lifetime.abort();
     if (state.kind === "connecting") state.attempts.abort();
     if (state.kind !== "up") return;
     state.watch.stop();
@@ -108,7 +143,7 @@ export class Link {
   }
 
   async #connect(loss: HoplineError | undefined): Promise<void> {
-    const { heartbeat, logger } = this.#settings;
+    const { logger } = this.#settings;
     const role = this.#role;
     const connecting: Connecting = { kind: "connecting", attempts: new AbortController(), error: loss };
     this.#state = connecting;
@@ -132,14 +167,30 @@ export class Link {
     const session = await dialling.catch(() => undefined);
     if (!session || this.#state !== connecting) return session?.close(new Deadline(0));
 
-    const { label, heartbeatSeconds = heartbeat } = session.address;
-    up = { kind: "up", session, watch: new EventLoopWatch(heartbeatSeconds), since: performance.now() };
+    const { label } = session.address;
+    const watch = new EventLoopWatch(session.connection.heartbeatSeconds ?? 0);
+    up = { kind: "up", session, watch, since: performance.now(), outlived: 0 };
     this.#state = up;
     if (lostEarly) return this.#lose(up, lostEarly);
     if (connecting.error) logger.info(`hopline: the ${role} connection to ${label} is up.`);
     for (const watcher of this.#watchers) watcher();
     this.#owner.events.emit("connected", { role, url: label });
     if (this.#owesUnblocked) this.#block(up, undefined);
+  }
+
+  async #askForSignOfLife(up: Up): Promise<void> {
+    const { session, watch } = up;
+    const { gaps } = watch;
+    up.outlived = "asking";
+    const question = Promise.resolve(session.connection.roundTrip?.());
+    const isAlive = await isAnswered(question, signOfLifeMs, session.ended, () => up.blockedBy !== undefined);
+    if (this.#state !== up) return;
+    // With reconnecting off, a broker that is only slow must not be the end. The heartbeats decide.
+    if (!isAlive && this.#settings.reconnect.maxAttempts > 0) {
+      return session.drop("the broker does not answer since this process stood still");
+    }
+    up.outlived = isAlive ? gaps : -1;
+    for (const watcher of this.#watchers) watcher();
   }
 
   #noteFailure(connecting: Connecting, error: HoplineError): void {

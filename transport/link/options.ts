@@ -2,6 +2,8 @@
 export interface Credentials {
   username: string;
   password: string;
+  /** When the token expires, as a date or in milliseconds since 1970. Default: its `exp` if it is a JWT, or else never. */
+  expiresAt?: Date | number;
 }
 
 /** A certificate or a key, as text or as the bytes of its file. */
@@ -39,7 +41,7 @@ export interface TlsOptions {
 export interface ReconnectOptions {
   /** The first wait. Each is jittered, and half as long again as the last. Default: 100. */
   initialMs?: number;
-  /** The longest wait. Default: 30,000. */
+  /** The longest wait. Default: 2,000 for all URLs together; 30,000 with `maxAttempts` or a longer `initialMs`. */
   maxMs?: number;
   /** Give up after so many failures in a row. Default: never. */
   maxAttempts?: number;
@@ -51,7 +53,7 @@ export interface BrokerOptions {
   url: string | readonly string[];
   /** For `amqps://` URLs. Default: verify the broker against the authorities that Node.js trusts. */
   tls?: TlsOptions;
-  /** Asked at every connect. Default: the credentials in the URL. */
+  /** Asked at every connect, and before a token expires. Default: the credentials in the URL. */
   credentials?: () => Credentials | PromiseLike<Credentials>;
   /** `false` declares nothing, for brokers whose operators own the topology. Default: `true`. */
   declare?: boolean;

@@ -1,12 +1,10 @@
 import { onAbort } from "../base/cancellation.js";
 import { Deadline, goodbyeMs } from "../base/deadline.js";
 import type { HoplineError } from "../base/errors.js";
-import type { BrokerAddress } from "../driver/broker-url.js";
 import type { BrokerSettings } from "./broker-settings.js";
+import { unwatched } from "./connect.js";
 import { Dialer } from "./dialer.js";
-import { openSession, type Session } from "./session.js";
-
-const unwatched = { onLost(): void {}, onBlocked(): void {} };
+import type { Session } from "./session.js";
 
 /**
  * Does one piece of work on a connection of its own. It waits for a broker as `start()` does, but restores no loss.
@@ -39,18 +37,6 @@ export async function withOwnSession<T>(
     clearTimeout(timer);
     await session?.close(new Deadline(signal.aborted ? 0 : goodbyeMs));
     unlisten();
-  }
-}
-
-/** Whether one node of the broker takes a connection now. */
-export async function isReachable(settings: BrokerSettings, address: BrokerAddress): Promise<boolean> {
-  const signal = AbortSignal.timeout(1000);
-  try {
-    const session = await openSession(settings, { ...unwatched, address, role: "probe", signal });
-    await session.close(new Deadline(goodbyeMs));
-    return true;
-  } catch {
-    return false;
   }
 }
 

@@ -3,6 +3,14 @@ import { quote } from "../../spec/text.js";
 import { HoplineError } from "../base/errors.js";
 import { toError } from "../base/thrown.js";
 import { BrokerError, type Declaration, replyCodes } from "../driver/driver.js";
+import { isExpiredToken, isLimit } from "../driver/reply-texts.js";
+
+export const limitAdvice = "Raise that limit, or use less of it: see docs/connection.md#limits.";
+
+/** Whether the error is that of a limit on the broker. It may pass, and yet someone should look. */
+export function isOverLimit(error: HoplineError | undefined): boolean {
+  return isLimit(error?.cause);
+}
 
 /** RabbitMQ 3 accepts the value that means "no limit" on RabbitMQ 4, and takes it for a limit that is already passed. */
 export function checkDeliveryLimit(declaration: Declaration, version = ""): void {
@@ -25,8 +33,8 @@ export function explainDeclareFailure(
       declarations.some((other) => other.kind !== "binding" && other.name === name);
     const action = `bind ${to} ${quote(destination)} to exchange ${quote(source)}`;
     // The broker cuts its text at 255 bytes, so only the beginning is sure to be there.
-    const isOverLimit = thrown instanceof BrokerError && thrown.message.includes("Topic binding key '");
-    const problem = isOverLimit ? wildcardProblem(declaration.key) : undefined;
+    const hasTooManyWildcards = thrown instanceof BrokerError && thrown.message.includes("Topic binding key '");
+    const problem = hasTooManyWildcards ? wildcardProblem(declaration.key) : undefined;
     if (problem) {
       const message = `Cannot ${action}: ${problem.message}. ${problem.fix}`;
       return new HoplineError("TOPOLOGY_CONFLICT", message, { cause: thrown });
@@ -45,7 +53,9 @@ export function explainFailure(thrown: unknown, action: string, declared: boolea
   if (thrown instanceof HoplineError) return thrown;
   const cause = toError(thrown);
   const failure = `Cannot ${action}: ${cause.message}.`;
-  switch (cause instanceof BrokerError && cause.replyCode) {
+  if (isLimit(cause)) return new HoplineError("UNAVAILABLE", `${failure} ${limitAdvice}`, { cause });
+  // The next connection logs in afresh.
+  switch (cause instanceof BrokerError && !isExpiredToken(cause) && cause.replyCode) {
     case replyCodes.accessRefused: {
       const orElse = /^(?:declare|bind) /.test(action) ? ", or pass declare: false if operators own the topology" : "";
       const advice = `Grant the user the permissions in docs/permissions.md${orElse}.`;

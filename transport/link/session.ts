@@ -1,108 +1,127 @@
-import { onAbort } from "../base/cancellation.js";
 import type { Deadline } from "../base/deadline.js";
-import { HoplineError } from "../base/errors.js";
-import { toError } from "../base/thrown.js";
 import type { BrokerAddress } from "../driver/broker-url.js";
-import { type BrokerConnection, BrokerError, type DialOptions } from "../driver/driver.js";
+import { type BrokerConnection, BrokerError, type Channel } from "../driver/driver.js";
+import { isChannelLimit } from "../driver/reply-texts.js";
 import type { BrokerSettings } from "./broker-settings.js";
+import type { BudgetedOptions, ChannelBudget, ChannelSource } from "./channel-budget.js";
+import { type ConnectOptions, connect } from "./connect.js";
 import { Declarer } from "./declarer.js";
-import { dial } from "./load-driver.js";
+import { freshLogin, type Login } from "./login.js";
+import { isAnswered } from "./patience.js";
+import { countFreeChannels, type ProbeTarget, refusesLogin } from "./probes.js";
+import { TokenKeeper, type TokenKeeperNeeds } from "./token-keeper.js";
+
+/** A connection whose channels come out of the budget. One that is refused over an expired token ends it. */
+export interface SessionConnection extends BrokerConnection {
+  openChannel(options: BudgetedOptions): Promise<Channel>;
+}
 
 /** One TCP connection, from its handshake to its end. */
 export interface Session {
   readonly address: BrokerAddress;
-  readonly connection: BrokerConnection;
+  readonly connection: SessionConnection;
   readonly declarer: Declarer;
   /** Aborts when the connection is lost or closed. */
   readonly ended: AbortSignal;
   /** Says goodbye until the deadline, then destroys the socket. */
   close(deadline: Deadline): Promise<void>;
+  /** Destroys the socket, and reports the connection as lost for this reason. */
+  drop(why: string): void;
   /** Whether it was given up because its node made no progress. */
   readonly wasLeft: boolean;
   /** Gives it up for that reason, and destroys the socket at once. */
   leave(): void;
 }
 
-export interface SessionOptions extends Pick<DialOptions, "address" | "onLost" | "onBlocked"> {
-  /** What the connection is for; part of its name on the broker. */
-  readonly role: string;
-  /** Ends the attempt. It has no effect on a session that has opened. */
-  readonly signal?: AbortSignal;
-  /** The vhost has let us in before, so a refusal more likely means that it is restarting than that it is wrong. */
-  readonly wasAdmitted?: boolean;
+export interface SessionOptions extends Omit<ConnectOptions, "login"> {
+  readonly budget: ChannelBudget;
 }
 
-/** A server that accepts and says nothing must not keep us from the next URL, nor use up all of a start's time. */
-function handshakeTimeoutOf({ addresses, startTimeoutMs }: BrokerSettings): number {
-  return addresses.length === 1 ? 10_000 : Math.min(10_000, Math.ceil(startTimeoutMs / addresses.length));
-}
-
-/** Makes one attempt to connect. Rejects with `ACCESS_DENIED` or `UNAVAILABLE`, and leaves no socket behind. */
+/** Makes one attempt to connect, as {@link connect} does, and keeps the login fresh. */
 export async function openSession(settings: BrokerSettings, options: SessionOptions): Promise<Session> {
-  const { address, role, signal } = options;
+  const { address, role, budget } = options;
   const socket = new AbortController();
-  const handshakeTimeoutMs = handshakeTimeoutOf(settings);
-  const timer = setTimeout(() => socket.abort(new Error(`no answer in ${handshakeTimeoutMs} ms`)), handshakeTimeoutMs);
-  const unlink = signal && onAbort(signal, (reason) => socket.abort(reason));
-  try {
-    const connection = await dial({
-      address: await withFreshCredentials(address, settings, socket.signal),
-      heartbeatSeconds: settings.heartbeat,
-      tls: settings.tls,
-      clientProperties: {
-        product: "hopline",
-        connection_name: `${settings.clientName} ${role} on ${settings.hostname}`,
-        ...settings.clientProperties,
-      },
-      signal: socket.signal,
-      onLost(error: BrokerError): void {
-        socket.abort();
-        options.onLost(error);
-      },
-      onBlocked: options.onBlocked,
-      warn: (message) => settings.logger.warn(`hopline: ${message}`),
-    });
-    const close = async (deadline: Deadline): Promise<void> => {
-      await deadline.meets(connection.close());
-      socket.abort();
-    };
-    const leave = (): void => {
-      session.wasLeft = true;
-      socket.abort();
-    };
-    const declarer = new Declarer(connection);
-    const session = { address, connection, declarer, ended: socket.signal, wasLeft: false, close, leave };
-    return session;
-  } catch (thrown) {
+  const ended = socket.signal;
+  let isBlocked = false;
+  const onLost = (error: BrokerError): void => {
+    if (isChannelLimit(error)) budget.noteRefusal(error);
+    options.onLost(error);
+  };
+  const onBlocked = (reason: string | undefined): void => {
+    isBlocked = reason !== undefined;
+    options.onBlocked(reason);
+  };
+  const { connection, login } = await connect(settings, { ...options, onLost, onBlocked }, socket);
+
+  const drop = (why: string): void => {
+    if (ended.aborted) return;
     socket.abort();
-    if (thrown instanceof HoplineError && thrown.code === "MISSING_DEPENDENCY") throw thrown;
-    const scope = thrown instanceof BrokerError ? thrown.scope : undefined;
-    const refused = scope === "login" || (scope === "vhost" && !options.wasAdmitted);
-    const advice = scope === "connection" ? " Check that the broker is up." : "";
-    const message = `Cannot connect to ${address.label}: ${toError(thrown).message}.${advice}`;
-    throw new HoplineError(refused ? "ACCESS_DENIED" : "UNAVAILABLE", message, { cause: thrown });
-  } finally {
-    clearTimeout(timer);
-    unlink?.();
-  }
+    onLost(new BrokerError("connection", why));
+  };
+  const probing = (login: Login): ProbeTarget => ({ settings, address, login, signal: ended });
+  const renewing: TokenKeeperNeeds = {
+    role,
+    ended,
+    logger: settings.logger,
+    freshLogin: settings.credentials && ((signal) => freshLogin(settings, address, signal)),
+    updateSecret: (token) =>
+      isAnswered(Promise.resolve(connection.updateSecret?.(token)), settings.stallTimeoutMs, ended, () => isBlocked),
+    refusesLogin: (other) => refusesLogin(probing(other)),
+    drop,
+  };
+  const tokens = new TokenKeeper(renewing, login);
+  if (connection.updateSecret) void tokens.keepRenewing();
+
+  const source: ChannelSource = {
+    role,
+    connection,
+    ended,
+    countFreeChannels: (wanted) => countFreeChannels(probing(tokens.login), wanted),
+  };
+  const guarded = withChannelsFrom(connection, (wanted) =>
+    budget.open(source, { ...wanted, onLost: afterReview(wanted.onLost, tokens, ended) }),
+  );
+  const declarer = new Declarer({
+    version: connection.version,
+    openChannel: () => guarded.openChannel({ confirms: false, holder: `${role} declarer`, onLost: () => {} }),
+    review: (refusal) => tokens.review(refusal),
+  });
+  const close = async (deadline: Deadline): Promise<void> => {
+    await deadline.meets(connection.close());
+    socket.abort();
+  };
+  const leave = (): void => {
+    session.wasLeft = true;
+    socket.abort();
+  };
+  const session = { address, connection: guarded, declarer, ended, wasLeft: false, close, drop, leave };
+  return session;
 }
 
-async function withFreshCredentials(
-  address: BrokerAddress,
-  settings: BrokerSettings,
-  signal: AbortSignal,
-): Promise<BrokerAddress> {
-  const { credentials } = settings;
-  if (!credentials) return address;
-  const aborted = new Promise<never>((_, reject) => onAbort(signal, reject));
-  const ask = async (): Promise<unknown> => credentials();
-  const { username, password } = Object(
-    await Promise.race([aborted, ask()]).catch((thrown) => {
-      throw new Error(`the credentials function failed (${toError(thrown).message})`, { cause: thrown });
-    }),
-  );
-  if (typeof username !== "string" || typeof password !== "string") {
-    throw new BrokerError("login", "the credentials function must return { username, password }, both strings");
-  }
-  return { ...address, username, password };
+function withChannelsFrom(
+  connection: BrokerConnection,
+  openChannel: SessionConnection["openChannel"],
+): SessionConnection {
+  const { clock, version, peer, heartbeatSeconds } = connection;
+  return {
+    clock,
+    version,
+    peer,
+    heartbeatSeconds,
+    openChannel,
+    observe: connection.observe?.bind(connection),
+    roundTrip: connection.roundTrip?.bind(connection),
+    close: () => connection.close(),
+  };
+}
+
+/** A channel that is refused over an expired token is lost with its connection, through no fault of any message. */
+function afterReview(onLost: BudgetedOptions["onLost"], tokens: TokenKeeper, ended: AbortSignal): typeof onLost {
+  return (error) => {
+    if (ended.aborted) return onLost(error);
+    const report = (): void => onLost(ended.aborted ? new BrokerError("connection", error.message) : error);
+    const reviewing = tokens.review(error);
+    if (reviewing) void reviewing.then(report);
+    else report();
+  };
 }

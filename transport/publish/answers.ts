@@ -1,6 +1,7 @@
 import { quote } from "../../spec/text.js";
 import { HoplineError } from "../base/errors.js";
 import { type BrokerError, type Confirmation, replyCodes } from "../driver/driver.js";
+import { isExchangeForbidden } from "../driver/reply-texts.js";
 import type { OutgoingMessage } from "./outgoing-message.js";
 
 type Named = Pick<OutgoingMessage, "routingKey" | "id">;
@@ -19,6 +20,11 @@ export function explainConfirmation(
   }
   const advice = "A queue that it is routed to is full or failing; others may have taken it. Send it again later.";
   return new HoplineError("REFUSED", `The broker refused ${which}. ${advice}`, { eventId: id });
+}
+
+/** Whether the broker would close a channel in this way over any message to the same exchange, until someone acts. */
+export function refusesEveryMessage(cause: BrokerError, declares: boolean): boolean {
+  return isExchangeForbidden(cause) || (cause.replyCode === replyCodes.notFound && !declares);
 }
 
 /** The error for the one message over which the broker closed a channel. */

@@ -99,6 +99,7 @@ export class ChannelOpener {
     let isOpen = false;
     const channel = await connection.openChannel({
       confirms: true,
+      holder: this,
       onLost: (error) => {
         lost = error;
         if (!isOpen) return;

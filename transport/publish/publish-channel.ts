@@ -5,14 +5,16 @@ import { toError } from "../base/thrown.js";
 import type { BrokerError, Channel, Confirmation, Delivery, Publication } from "../driver/driver.js";
 import { refusesAfterElection } from "../driver/version.js";
 import type { Link } from "../link/link.js";
+import { isOverLimit } from "../link/refusals.js";
 import type { Session } from "../link/session.js";
-import type { Check, Wait } from "../link/watchdog.js";
+import type { Check, Wait, Watchdog } from "../link/watchdog.js";
 import type { Declarations } from "../plan/declarations.js";
-import { explainClosure, explainConfirmation } from "./answers.js";
+import { explainClosure, explainConfirmation, refusesEveryMessage } from "./answers.js";
 import { ChannelOpener, type ChannelOpenerNeeds } from "./channel-opener.js";
 import type { OnOutcome, OutgoingMessage } from "./outgoing-message.js";
 import { PendingPublish, type PendingPublishOwner } from "./pending-publish.js";
 import type { PublishWindow } from "./publish-window.js";
+import { RefusalWatch } from "./refusal-watch.js";
 
 export interface PublishChannelNeeds extends ChannelOpenerNeeds {
   /** The publishers' link. */
@@ -20,6 +22,7 @@ export interface PublishChannelNeeds extends ChannelOpenerNeeds {
   readonly window: PublishWindow;
   readonly logger: Logger;
   readonly stallTimeoutMs: number;
+  readonly watchdog: Pick<Watchdog, "review">;
 }
 
 /** Awaits direct replies. Those come to one channel alone, so a request is never sent again on another. */
@@ -59,6 +62,12 @@ export class PublishChannel implements PendingPublishOwner, Check {
   readonly #replies: ReplyListener | undefined;
   readonly #hasDeclarations: boolean;
   readonly #opener: ChannelOpener;
+  readonly #refusal: RefusalWatch;
+  /**
+   * Whether it serves a publisher, whose messages all go to one exchange. The other channels carry copies, delays and
+   * replies: their senders have other ways to try, and report for themselves.
+   */
+  #servesPublisher: boolean;
   readonly #unconfirmed = new Set<PendingPublish>();
   #unconfirmedBytes = 0;
   #hasSuspect = false;
@@ -75,12 +84,20 @@ export class PublishChannel implements PendingPublishOwner, Check {
     this.#needs = needs;
     this.#replies = replies;
     this.#hasDeclarations = declarations.length > 0;
+    this.#servesPublisher = this.#hasDeclarations || replies !== undefined;
     this.#opener = new ChannelOpener(needs, {
       declarations,
       onReply: replies && ((delivery) => replies.onReply(delivery)),
-      onOpen: () => this.pump(),
+      onOpen: () => {
+        this.#refusal.clear("declaring");
+        this.pump();
+      },
       onLost: (error) => this.#takeBack(error),
       onRefused: (error) => this.#refuseWaiting(error),
+    });
+    this.#refusal = new RefusalWatch(needs, this.#opener, () => {
+      if (!this.#refusal.error) this.#progress++;
+      needs.watchdog.review(this);
     });
   }
 
@@ -110,6 +127,8 @@ export class PublishChannel implements PendingPublishOwner, Check {
     const { link, stallTimeoutMs } = this.#needs;
     const { session } = link;
     [this.#oldest] = this.#unconfirmed;
+    const refusal = this.#refusal.error ?? (isOverLimit(this.error) ? this.error : undefined);
+    if (refusal) return { why: "the broker lets nothing be sent there", cause: refusal, patienceMs: 0 };
     if (this.#oldest) {
       const why = "the broker confirms nothing. Its node may be cut off from its peers, or a queue may have no leader";
       const patienceMs = stallTimeoutMs + Math.floor(this.#oldest.message.bytes / slowestBytesPerMs / 1000) * 1000;
@@ -125,6 +144,7 @@ export class PublishChannel implements PendingPublishOwner, Check {
   /** Declares the destination and opens the channel ahead of the first message. */
   open(): void {
     const { session } = this.#needs.link;
+    this.#servesPublisher = true;
     if (session) this.#opener.open(session);
   }
 
@@ -150,8 +170,9 @@ export class PublishChannel implements PendingPublishOwner, Check {
   }
 
   pump(): void {
-    const { session, blockedBy } = this.#needs.link;
-    if (this.#isPumping || this.waiting.size === 0 || !session || blockedBy !== undefined) return;
+    const { link } = this.#needs;
+    const { session, blockedBy } = link;
+    if (this.#isPumping || this.waiting.size === 0 || !session || blockedBy !== undefined || !link.vouch()) return;
     const channel = this.#opener.current(session);
     if (!channel) return void this.#opener.open(session);
 
@@ -215,6 +236,7 @@ export class PublishChannel implements PendingPublishOwner, Check {
     this.#unconfirmed.delete(pending);
     this.#unconfirmedBytes -= pending.message.bytes;
     this.#hasSuspect = false;
+    this.#refusal.clear("publishing");
     if (confirmation === "refused") this.#distrustChannel();
     pending.finish(explainConfirmation(confirmation, pending.message, this.name));
     this.pump();
@@ -238,11 +260,11 @@ export class PublishChannel implements PendingPublishOwner, Check {
     this.#unconfirmedBytes = 0;
     this.#hasSuspect = false;
     this.#isPumping = true;
+    if (isRefusal && unconfirmed[0]) this.#noteClosure(cause, unconfirmed[0]);
     for (const pending of unconfirmed.reverse()) {
       const { message } = pending;
       if (isRefusal && unconfirmed.length === 1) {
-        const declares = this.#needs.declare && (this.#hasDeclarations || message.prerequisites !== undefined);
-        pending.finish(explainClosure(cause, message, this.name, declares));
+        pending.finish(explainClosure(cause, message, this.name, this.#declaresFor(message)));
       } else if (pending.isWanted && !this.#replies) pending.takeBack(isRefusal);
       else pending.finish(pending.errorFor({ why: `its channel ended before the confirm (${cause.message})`, cause }));
     }
@@ -251,8 +273,20 @@ export class PublishChannel implements PendingPublishOwner, Check {
     this.pump();
   }
 
+  #declaresFor({ prerequisites }: OutgoingMessage): boolean {
+    return this.#needs.declare && (this.#hasDeclarations || prerequisites !== undefined);
+  }
+
+  #noteClosure(cause: BrokerError, { message, publication }: PendingPublish): void {
+    const declares = this.#declaresFor(message);
+    if (!this.#servesPublisher || !publication || !refusesEveryMessage(cause, declares)) return;
+    const { exchange, routingKey } = publication;
+    const error = explainClosure(cause, message, this.name, declares);
+    this.#refusal.note({ of: "publishing", error, address: { exchange, routingKey, headers: {} }, declares });
+  }
+
   #refuseWaiting(cause: HoplineError): void {
-    this.logger.error(`hopline: ${cause.message}`);
+    this.#refusal.note({ of: "declaring", error: cause });
     for (let pending = this.waiting.first; pending; pending = this.waiting.first) {
       pending.abandon({ why: "its destination cannot be declared", cause, code: cause.code });
     }

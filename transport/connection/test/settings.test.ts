@@ -34,7 +34,7 @@ describe("the manual", () => {
     const { logger: _, ...defaults } = flat(resolveSettings(required));
     expect(stated.length).toBeGreaterThan(10);
     expect(flat(resolveSettings({ ...required, ...options }))).toMatchObject(defaults);
-    expect(defaults.reconnect).toEqual({ initialMs: 100, maxMs: 30_000, maxAttempts: Number.POSITIVE_INFINITY });
+    expect(defaults.reconnect).toEqual({ initialMs: 100, maxMs: 2000, maxAttempts: Number.POSITIVE_INFINITY });
   });
 });
 

@@ -175,7 +175,8 @@ describe.concurrent("after start()", () => {
   });
 
   it("a conflicting consumer or publisher fails alone", async ({ bus, expect }) => {
-    const { service, publisher, received } = loop(bus);
+    // Nothing is tried again meanwhile: the broker ignores a declaration that meets the deletion of its exchange.
+    const { service, publisher, received } = loop(bus, { reconnect: { initialMs: never } });
     await service.start();
     const name = unique("taken");
     const channel = await bus.raw();
@@ -193,9 +194,10 @@ describe.concurrent("after start()", () => {
     await expect.poll(() => received).toEqual(["undisturbed"]);
     expect(service.health().ready).toBe(false);
     await consumer.stop();
-    expect(service.health().ready).toBe(true);
+    expect(service.health()).toMatchObject({ ready: false, stalls: [{ role: "publisher" }] });
     await channel.deleteExchange(`${name}.topic.exchange`);
     await late.publish("Key", 2);
+    expect(service.health().ready).toBe(true);
   });
 });
 

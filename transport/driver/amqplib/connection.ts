@@ -9,13 +9,15 @@ import {
   type DialOptions,
   type Peer,
 } from "../driver.js";
+import { overChannelMax } from "../reply-texts.js";
 import { AmqplibChannel, type Path } from "./channel.js";
 import { connectionFailure, dialFailure } from "./failures.js";
 import { fallbackOn, keepingRawProperties } from "./fallback.js";
 import { largestFrame } from "./frames.js";
+import { agreed, type Handshake, watchHandshake } from "./handshake.js";
 import { type Internals, reachInto } from "./internals.js";
 import { plainTable } from "./plain.js";
-import { tapIncoming, type Wire } from "./socket-tap.js";
+import { tapIncoming, type Wire, withSocketOf } from "./socket-tap.js";
 
 const unknownAmqplib = "This amqplib is not the version that hopline depends on, or something has patched it";
 const advice = 'Run "npm ls amqplib", and remove any override, resolution, alias or patch that replaces it';
@@ -46,25 +48,29 @@ export async function dialAmqplib(options: DialOptions, reach = reachInto): Prom
     keepAlive: true,
     signal,
   };
+  let handshake: Handshake | undefined;
   const open = (): Promise<ChannelModel> => {
     // Node.js goes on to connect a socket whose signal was aborted beforehand.
     signal.throwIfAborted();
     // All that a socket sets off inherits its context, which must not be the span that happened to open it.
-    return context.with(ROOT_CONTEXT, () => connect(url, socket));
+    const dial = (): Promise<ChannelModel> => context.with(ROOT_CONTEXT, () => connect(url, socket));
+    const [opening, watched] = withSocketOf(dial, watchHandshake);
+    handshake = watched;
+    return opening;
   };
   try {
     const model = await open();
     const internals = reach(model);
-    if (internals) return new AmqplibConnection(model, internals, internals, options);
+    if (internals) return new AmqplibConnection(model, internals, internals, options, handshake);
     // The fallback has to see a socket from its first byte. Only now is that worth a second connection.
     await hangUp(model);
     const [opening, wire] = tapIncoming(open, keepingRawProperties);
     const tapped = await opening;
-    if (wire) return new AmqplibConnection(tapped, undefined, wire, options);
+    if (wire) return new AmqplibConnection(tapped, undefined, wire, options, handshake);
     await hangUp(tapped);
     throw new Error(`${unknownAmqplib}, and without its socket, copies would not be exact. ${advice}`);
   } catch (error) {
-    throw dialFailure(signal.aborted ? signal.reason : error);
+    throw dialFailure(signal.aborted ? signal.reason : error, handshake);
   }
 }
 
@@ -77,15 +83,27 @@ class AmqplibConnection implements BrokerConnection {
   readonly clock = systemClock;
   readonly version: string | undefined;
   readonly peer: Peer;
+  readonly heartbeatSeconds: number;
+  readonly channelMax: number;
   readonly #model: ChannelModel;
+  readonly #channels = new Set<Channel>();
   readonly #internals: Internals | undefined;
   readonly #wire: Wire;
   readonly #options: DialOptions;
   #fallback: Path | undefined;
   #ended: BrokerError | undefined;
 
-  constructor(model: ChannelModel, internals: Internals | undefined, wire: Wire, options: DialOptions) {
-    const { onLost, onBlocked } = options;
+  constructor(
+    model: ChannelModel,
+    internals: Internals | undefined,
+    wire: Wire,
+    options: DialOptions,
+    { offer }: Handshake = {},
+  ) {
+    const { address, onLost, onBlocked } = options;
+    const heartbeatSeconds = address.heartbeatSeconds ?? options.heartbeatSeconds;
+    this.heartbeatSeconds = heartbeatSeconds && agreed(heartbeatSeconds, offer?.heartbeatSeconds);
+    this.channelMax = agreed(address.channelMax || 0xffff, offer?.channelMax);
     this.version = model.connection.serverProperties?.version;
     this.peer = { address: wire.socket.remoteAddress, port: wire.socket.remotePort };
     this.#model = model;
@@ -108,10 +126,29 @@ class AmqplibConnection implements BrokerConnection {
       const channel = await (options.confirms ? this.#model.createConfirmChannel() : this.#model.createChannel());
       if (this.#ended) throw this.#ended;
       const path = this.#internals?.knows(channel) ? this.#internals : this.#fallBack();
-      return new AmqplibChannel(channel, path, this.version, options.onLost, () => this.#ended);
+      const opened = new AmqplibChannel(channel, path, this.version, options.onLost, () => this.#ended);
+      this.#channels.add(opened);
+      channel.once("close", () => {
+        this.#channels.delete(opened);
+        options.onFreed?.();
+      });
+      return opened;
     } catch (error) {
-      throw this.#ended ?? connectionFailure(error as Error);
+      const isFull = (error as Error).message === "No channels left to allocate";
+      throw this.#ended ?? (isFull ? overChannelMax(this.channelMax) : connectionFailure(error as Error));
     }
+  }
+
+  /** On the channels that there are, if any, since a further one could be over a limit. */
+  async roundTrip(): Promise<void> {
+    await Promise.any([...this.#channels].map((channel) => channel.roundTrip())).catch(async () => {
+      const channel = await this.openChannel({ confirms: false, onLost: () => {} });
+      await channel.close();
+    });
+  }
+
+  async updateSecret(secret: string): Promise<void> {
+    await this.#model.updateSecret(Buffer.from(secret), "renewal");
   }
 
   async close(): Promise<void> {

@@ -1,5 +1,9 @@
 import { codeOf, toError } from "../../base/thrown.js";
 import { BrokerError } from "../driver.js";
+import { isLimit } from "../reply-texts.js";
+import type { Handshake } from "./handshake.js";
+
+const notAllowed = 530;
 
 /** amqplib wraps the broker's own words in a sentence about frames. */
 function brokerWords(error: Error): string {
@@ -9,16 +13,19 @@ function brokerWords(error: Error): string {
 }
 
 /** Tells a broker that turned us away from one that could not be reached. */
-export function dialFailure(thrown: unknown): BrokerError {
+export function dialFailure(thrown: unknown, { refusal }: Handshake = {}): BrokerError {
   const error = toError(thrown);
   const login = (why: string): BrokerError => new BrokerError("login", why, undefined, error);
   if (/^Handshake terminated by server: 403|^SASL mechanism/.test(error.message)) {
     return login(`the login was refused (${brokerWords(error)}). Check the user name and the password`);
   }
   if (error.message.startsWith("Expected ConnectionOpenOk")) {
-    // amqplib drops the reply code, which alone tells a vhost that is down from one that is missing or forbidden.
-    const advice = "Check that it exists and is running, that the user has permissions in it, and its limits";
-    return new BrokerError("vhost", `the vhost was refused. ${advice}`, undefined, error);
+    const said = refusal && new BrokerError("connection", refusal.text, refusal.replyCode, error);
+    // A vhost that is down is an internal error, and a limit shares its code with a vhost that is missing or forbidden.
+    if (said && (said.replyCode !== notAllowed || isLimit(said))) return said;
+    const advice = "Check that it exists, and that the user has permissions in it";
+    const why = `the vhost was refused${said ? ` (${said.message})` : ""}. ${advice}`;
+    return new BrokerError("vhost", why, said?.replyCode, error);
   }
   if (/CERT|SSL|TLS|SIGNATURE|ISSUER/.test(String(codeOf(error)))) {
     return login(`TLS failed (${error.message.trim()}). Check the port, and ca, cert and key in the tls option`);

@@ -5,7 +5,7 @@ import { frameTypes, largestFrame } from "./frames.js";
 
 type Rewrite = (frame: Buffer) => Buffer;
 
-const tuneMethod = 0x000a_001e;
+export const tuneMethod = 0x000a_001e;
 
 /** A socket of amqplib's, and what the handshake on it has shown. */
 export interface Wire {
@@ -17,19 +17,26 @@ export interface Wire {
 /**
  * Replaces each content header that comes in on the socket that `dial` connects before it returns. This relies on
  * Node.js and on AMQP's framing, and on nothing inside amqplib.
+ */
+export function tapIncoming<T>(dial: () => T, rewrite: Rewrite): [T, Wire | undefined] {
+  return withSocketOf(dial, (socket) => rewriteIncoming(socket, rewrite));
+}
+
+/**
+ * Hands over the socket that `dial` connects before it returns, ahead of its first byte.
  *
  * No other code runs meanwhile, so none meets the changed method. The diagnostics channel `net.client.socket` would do,
  * but Node.js 20 announces no TLS socket there.
  */
-export function tapIncoming<T>(dial: () => T, rewrite: Rewrite): [T, Wire | undefined] {
+export function withSocketOf<T, Tap>(dial: () => T, tapInto: (socket: Socket) => Tap): [T, Tap | undefined] {
   const { connect } = Socket.prototype;
-  let wire: Wire | undefined;
+  let tap: Tap | undefined;
   Socket.prototype.connect = function (this: Socket, ...options: unknown[]): Socket {
-    wire ??= rewriteIncoming(this, rewrite);
+    tap ??= tapInto(this);
     return Reflect.apply(connect, this, options);
   };
   try {
-    return [dial(), wire];
+    return [dial(), tap];
   } finally {
     Socket.prototype.connect = connect;
   }
