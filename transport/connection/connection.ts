@@ -41,6 +41,7 @@ import { Lifecycle } from "./lifecycle.js";
 import type { ConnectionOptions } from "./options.js";
 import { Registry, type RegistryNeeds } from "./registry.js";
 import { resolveSettings } from "./settings.js";
+import { watchBinding } from "./wire-binding.js";
 import { wireConsumer } from "./wire-consumer.js";
 import { type Foundation, wireFoundation } from "./wire-foundation.js";
 import { type Publishing, wirePublishing } from "./wire-publishing.js";
@@ -68,6 +69,7 @@ export class Connection implements AsyncDisposable {
       routeDefaults: { pipeline, codecs, logger },
       changes,
       logger,
+      watchBinding: (binding, channel) => watchBinding(settings, foundation, binding, channel),
       newConsumer: (queue, onStopped) => wireConsumer(settings, foundation, publishing, queue, onStopped),
       checkOpen: () => this.#lifecycle.checkOpen(),
       onAdded: () => this.#lifecycle.engage(),
@@ -78,7 +80,7 @@ export class Connection implements AsyncDisposable {
     this.#foundation = foundation;
     this.#publishing = publishing;
     this.#registry = registry;
-    this.#lifecycle = new Lifecycle({ broker, events, changes, links, watchdog, window, ladder, registry });
+    this.#lifecycle = new Lifecycle({ broker, logger, events, changes, links, watchdog, window, ladder, registry });
   }
 
   /** Publishes to the default event stream. */

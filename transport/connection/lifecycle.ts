@@ -1,6 +1,7 @@
 import { quote } from "../../spec/text.js";
 import { Deadline } from "../base/deadline.js";
 import { HoplineError } from "../base/errors.js";
+import type { LimitedLog } from "../base/limited-log.js";
 import type { QueueCounts } from "../driver/driver.js";
 import { expiresByPriority } from "../driver/version.js";
 import type { BrokerSettings } from "../link/broker-settings.js";
@@ -28,6 +29,7 @@ export interface LifecycleNeeds
   extends Pick<Foundation, "events" | "changes" | "links" | "watchdog">,
     Pick<Publishing, "window" | "ladder"> {
   readonly broker: BrokerSettings;
+  readonly logger: Pick<LimitedLog, "flush">;
   readonly registry: Registry;
 }
 
@@ -72,9 +74,10 @@ export class Lifecycle implements LinkFailures {
     );
   }
 
-  /** A handler may still count while the connection is closing. */
+  /** A handler may still count while the connection is closing. Once it is closed, a count stands by itself. */
   queueCounts(queue: string): Promise<QueueCounts> {
     const { links, broker } = this.#needs;
+    if (this.#state.kind === "closed") return countQueue(links, broker, queue, new AbortController().signal);
     return this.#runUntil(this.#drained.signal, (signal) => countQueue(links, broker, queue, signal));
   }
 
@@ -86,6 +89,7 @@ export class Lifecycle implements LinkFailures {
     const started = state.kind === "starting" && state.done?.catch(() => {});
     const done = Promise.all([started, this.#windDown("closed", timeoutMs, error)]).then(async () => {
       await Promise.allSettled(this.#calls);
+      this.#needs.logger.flush();
       this.#state = { kind: "closed", done, error };
     });
     this.#state = { kind: "closing", done, error };
@@ -141,7 +145,7 @@ export class Lifecycle implements LinkFailures {
     if (state.kind === "starting") state.gaveUp ??= error;
     changes.notify();
     if (state.kind !== "running") return;
-    broker.logger.error(`hopline: ${error.message}`);
+    broker.logger.error(`hopline: ${error.message}`, { code: error.code });
     void this.close(unplannedDrainMs, error);
     events.emit("failed", { error });
   }

@@ -28,6 +28,8 @@ export interface ConnectionOptions extends BrokerOptions, MetricsOptions {
   stallTimeoutMs?: number;
   /** How long RabbitMQ 4.3 waits for a consumer whose node is gone: its `consumer-disconnected-timeout`. Default: 60,000. */
   failoverWaitMs?: number;
+  /** How often bindings are made again, in case someone has deleted them or their exchange. 0 is never. Default: 30,000. */
+  bindingCheckMs?: number;
 
   /** The deadline of each publish, outages included. Default: 30,000. */
   publishTimeoutMs?: number;
@@ -47,7 +49,7 @@ export interface ConnectionOptions extends BrokerOptions, MetricsOptions {
   /** Make up CloudEvents attributes for messages that have none. Default: `false`. */
   legacySupport?: boolean;
 
-  /** Gets a line for each loss, retry and parked message. Default: `console`. */
+  /** Gets a line for each loss, stall and failed attempt. Default: `console`. */
   logger?: Logger;
   /** Carries the trace context in headers. Default: OpenTelemetry's global one. */
   propagator?: TextMapPropagator;

@@ -43,6 +43,7 @@ export interface RegistryNeeds {
   readonly changes: Changes;
   readonly logger: Log;
   newConsumer(queue: QueuePlan, onStopped: () => void): QueueConsumer;
+  watchBinding(binding: PlannedBinding, channel: PublishChannel): void;
   /** Throws if nothing can be added any more. */
   checkOpen(): void;
   onAdded(): void;
@@ -120,6 +121,7 @@ export class Registry {
     this.#needs.checkOpen();
     const channel = publishing.channels.create(binding.name, binding.declarations);
     this.plan.addBinding(binding);
+    this.#needs.watchBinding(binding, channel);
     for (const endpoint of binding.endpoints) this.#warnOfWildcards(endpoint);
     this.channels.add(channel);
     this.#needs.onAdded();

@@ -35,6 +35,7 @@ const optionNames = [
   "startTimeoutMs",
   "stallTimeoutMs",
   "failoverWaitMs",
+  "bindingCheckMs",
   "publishTimeoutMs",
   "maxPendingBytes",
   "maxMessageBytes",
@@ -59,6 +60,7 @@ export interface Settings {
   readonly serviceName: string;
   readonly broker: BrokerSettings;
   readonly failoverWaitMs: number;
+  readonly bindingCheckMs: number;
   readonly publishTimeoutMs: number;
   readonly maxPendingBytes: number;
   readonly maxMessageBytes: number;
@@ -108,6 +110,7 @@ export function resolveSettings(options: ConnectionOptions): Settings {
     serviceName,
     broker: resolveBrokerSettings(options, serviceName, logger),
     failoverWaitMs: checkDuration("failoverWaitMs", options.failoverWaitMs ?? 60_000, 0),
+    bindingCheckMs: checkDuration("bindingCheckMs", options.bindingCheckMs ?? 30_000, 0),
     publishTimeoutMs: checkDuration("publishTimeoutMs", options.publishTimeoutMs ?? 30_000, 1),
     maxPendingBytes: checkInteger("maxPendingBytes", options.maxPendingBytes ?? 64 * mebibyte, 1),
     maxMessageBytes: checkInteger("maxMessageBytes", options.maxMessageBytes ?? 16 * mebibyte, 1, 512 * mebibyte),

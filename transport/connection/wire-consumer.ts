@@ -11,6 +11,8 @@ import { Reader } from "../consume/reader.js";
 import type { Route } from "../consume/route.js";
 import { RouteTable } from "../consume/route-table.js";
 import { Settler } from "../consume/settle/settler.js";
+import { BindingWatch } from "../link/binding-watch.js";
+import { consumerCheck } from "../link/watchdog.js";
 import { type Announce, type ConsumerEvents, consumerEventNames } from "../message/consumer-events.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { ConnectionEvents } from "./events.js";
@@ -49,7 +51,14 @@ export function wireConsumer(
   const attaching = { processor, announce, forwarding: forwarder.used, link, declare, reconnect, changes, logger };
   const attacher = new Attacher({ ...attaching, desired: () => consumer.desired() }, queue);
   const quietMs = stallTimeoutMs / 2;
+  const bindings = new BindingWatch({
+    intervalMs: settings.bindingCheckMs,
+    logger,
+    session: () => (attacher.isDeclared ? link.session : undefined),
+    declarations: () => queue.declarationsUnder(declare),
+  });
   const checks = [
+    consumerCheck(queue.name, { progress: () => 0, wait: () => bindings.wait() }),
     settler.check,
     reader.watch.check,
     handlerCheck(queue, attacher),

@@ -1,10 +1,11 @@
 import { quote } from "../../spec/text.js";
 import { type Backoff, backoffMs } from "../base/backoff.js";
 import type { Changes } from "../base/changes.js";
+import { inCleanContext } from "../base/clean-context.js";
 import { sleep } from "../base/clock.js";
 import { Deadline } from "../base/deadline.js";
 import type { HoplineError } from "../base/errors.js";
-import type { Logger } from "../base/logger.js";
+import type { Log } from "../base/logger.js";
 import { soon } from "../base/soon.js";
 import { toError } from "../base/thrown.js";
 import type { Link } from "../link/link.js";
@@ -45,7 +46,7 @@ export interface AttacherNeeds {
   readonly reconnect: Backoff;
   /** Notified whenever the consumer gets nearer to being ready, or fails to. */
   readonly changes: Changes;
-  readonly logger: Logger;
+  readonly logger: Log;
 }
 
 /** `due`: it is about to look at what to do. `stepping`: it awaits the broker. `backing-off`: a step has failed. */
@@ -145,7 +146,7 @@ export class Attacher {
     if (this.isWorking) return;
     this.#work = "due";
     // Later, so that all the handlers that are added in one go are there before the first message.
-    soon(() => void this.#reconcile());
+    soon(() => void inCleanContext(() => this.#reconcile()));
   }
 
   /** Subscribes anew, with a priority above that of every earlier consumer, and so becomes the single active one. */
@@ -212,12 +213,10 @@ export class Attacher {
   }
 
   async #declare(session: Session): Promise<void> {
-    const { declarations, isEphemeral } = this.#queue;
+    const { declarations } = this.#queue;
     const { declare, forwarding, logger } = this.#needs;
     const now = performance.now();
-    // No operator can create an ephemeral queue in advance.
-    if (declare) await session.declarer.ensure(declarations, now);
-    else if (isEphemeral) await session.declarer.ensure(declarations.filter(({ kind }) => kind !== "exchange"));
+    await session.declarer.ensure(this.#queue.declarationsUnder(declare), now);
     this.#declared = { kind: "declared", session, declarations };
     // A queue that was deleted has lost its way in from the delay ladder. Consuming need not wait for that.
     for (const other of declare ? forwarding : []) {
@@ -258,7 +257,8 @@ export class Attacher {
     const isNews = error.message !== this.#error?.message;
     this.#error = error;
     changes.notify();
-    if (isNews) logger[error.retryable ? "warn" : "error"](`hopline: ${error.message}`);
+    if (isNews)
+      logger[error.retryable ? "warn" : "error"](`hopline: ${error.message}`, { queue: name, code: error.code });
     if (isNews && this.hasFailed) this.#needs.announce("attachFailed", { queue: name, error });
   }
 
@@ -273,8 +273,9 @@ export class Attacher {
     if (wasAttached) {
       this.#error = error;
       this.#lastLoss = loss;
-      if (cause.scope === "channel") this.#needs.logger.warn(`hopline: ${error.message}`);
-      this.#needs.announce("detached", { queue: this.#queue.name, error });
+      const queue = this.#queue.name;
+      if (cause.scope === "channel") this.#needs.logger.warn(`hopline: ${error.message}`, { queue, code: error.code });
+      this.#needs.announce("detached", { queue, error });
     }
     this.align();
   }

@@ -1,6 +1,7 @@
 import { inCleanContext } from "../base/clean-context.js";
 import { type Log, logThrown } from "../base/logger.js";
 import type { Delivery } from "../driver/driver.js";
+import { LostExchangeWatch } from "../message/lost-exchange.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Recorder } from "../telemetry/recorder.js";
 import type { DeliveryProcessor } from "./consumer-channel.js";
@@ -37,8 +38,10 @@ export class Processor implements DeliveryProcessor {
   readonly #queue: QueuePlan;
   /** A gate for each `orderBy` key. They outlive channels, so a redelivery waits for its own earlier run to end. */
   readonly #keys = new KeyedGates();
+  readonly #lostExchanges: LostExchangeWatch;
 
   constructor(needs: ProcessorNeeds, queue: QueuePlan) {
+    this.#lostExchanges = new LostExchangeWatch(queue.name, needs.logger);
     this.#needs = needs;
     this.#queue = queue;
   }
@@ -63,6 +66,7 @@ export class Processor implements DeliveryProcessor {
     let finder: KeyFinder | undefined;
     try {
       recorder?.record("eventReceived", this.#queue.lastingName, unacked.origin.routingKey);
+      this.#lostExchanges.look(delivery);
       // The messages that waited behind it go first, or each would wait through all of its timeouts.
       const goesLast = history.timeouts > 0 && history.mode !== "park" && !this.#queue.keepsOrder;
       // It waits in either case, so that no handler runs in the midst of the driver's frames.

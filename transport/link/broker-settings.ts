@@ -4,7 +4,7 @@ import { defaultDelayPrefix, ladderName } from "../../spec/retry-names.js";
 import type { Backoff } from "../base/backoff.js";
 import { HoplineError } from "../base/errors.js";
 import { checkBoolean, checkDuration, checkInteger, checkName, optional } from "../base/input.js";
-import type { Logger } from "../base/logger.js";
+import type { Log } from "../base/logger.js";
 import { checkOptions } from "../base/option-names.js";
 import { type BrokerAddress, parseBrokerUrl } from "../driver/broker-url.js";
 import { checkTable } from "../driver/table-values.js";
@@ -29,14 +29,14 @@ export interface BrokerSettings {
   readonly redial: Backoff;
   readonly startTimeoutMs: number;
   readonly stallTimeoutMs: number;
-  readonly logger: Logger;
+  readonly logger: Log;
 }
 
 type Given = BrokerOptions & { readonly reconnect?: boolean | ReconnectOptions } & Partial<
     Pick<BrokerSettings, "clientProperties" | "heartbeat" | "startTimeoutMs" | "stallTimeoutMs">
   >;
 
-export function resolveBrokerSettings(options: Given, clientName: string, logger: Logger): BrokerSettings {
+export function resolveBrokerSettings(options: Given, clientName: string, logger: Log): BrokerSettings {
   const addresses = resolveAddresses(options);
   return {
     clientName,

@@ -1,3 +1,4 @@
+import { inCleanContext } from "../base/clean-context.js";
 import { Deadline } from "../base/deadline.js";
 import type { Emits } from "../base/emitter.js";
 import { HoplineError } from "../base/errors.js";
@@ -119,7 +120,8 @@ export class Link {
     if (this.#state.kind !== "closed") return;
     this.#briefLives = 0;
     if (this.#lifetime.signal.aborted) this.#lifetime = new AbortController();
-    void this.#connect(undefined);
+    // All that a socket sets off inherits its context, which must not be that of whoever happened to open it.
+    void inCleanContext(() => this.#connect(undefined));
   }
 
   /** Gives up a connection that is open and of no use, for the next URL. It stays if reconnecting is off. */
@@ -170,9 +172,12 @@ export class Link {
     const { label } = session.address;
     const watch = new EventLoopWatch(session.connection.heartbeatSeconds ?? 0);
     up = { kind: "up", session, watch, since: performance.now(), outlived: 0 };
+    const wasDown = connecting.error !== undefined;
+    // The session's callbacks keep `connecting`. Through its stack, the error would keep every earlier connection.
+    connecting.error = undefined;
     this.#state = up;
     if (lostEarly) return this.#lose(up, lostEarly);
-    if (connecting.error) logger.info(`hopline: the ${role} connection to ${label} is up.`);
+    if (wasDown) logger.info(`hopline: the ${role} connection to ${label} is up.`);
     for (const watcher of this.#watchers) watcher();
     this.#owner.events.emit("connected", { role, url: label });
     if (this.#owesUnblocked) this.#block(up, undefined);
@@ -198,7 +203,7 @@ export class Link {
     connecting.error = error;
     if (!error.retryable) this.#owner.onRefused(error);
     if (!isNews || this.#state !== connecting) return;
-    this.#settings.logger[error.retryable ? "warn" : "error"](`hopline: ${error.message}`);
+    this.#settings.logger[error.retryable ? "warn" : "error"](`hopline: ${error.message}`, { code: error.code });
   }
 
   #lose(up: Up, cause: BrokerError): void {
@@ -210,7 +215,7 @@ export class Link {
   }
 
   #announce(loss: HoplineError): void {
-    this.#settings.logger.warn(`hopline: ${loss.message}`);
+    this.#settings.logger.warn(`hopline: ${loss.message}`, { code: loss.code });
     this.#owner.events.emit("disconnected", { role: this.#role, error: loss });
     this.#owner.onLost(loss);
   }

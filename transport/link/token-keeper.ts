@@ -1,6 +1,6 @@
 import { onAbort } from "../base/cancellation.js";
 import { sleep } from "../base/clock.js";
-import type { Logger } from "../base/logger.js";
+import type { Log } from "../base/logger.js";
 import { toError } from "../base/thrown.js";
 import { type BrokerError, replyCodes } from "../driver/driver.js";
 import { isCutShort, isExpiredToken } from "../driver/reply-texts.js";
@@ -11,7 +11,7 @@ export interface TokenKeeperNeeds {
   /** What the connection is for. */
   readonly role: string;
   readonly ended: AbortSignal;
-  readonly logger: Logger;
+  readonly logger: Log;
   /** Nothing without a `credentials` function. */
   readonly freshLogin: ((signal: AbortSignal) => Promise<Login>) | undefined;
   /** Tells whether the broker has taken the token in time. */

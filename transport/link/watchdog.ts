@@ -1,4 +1,5 @@
 import { quote } from "../../spec/text.js";
+import { inCleanContext } from "../base/clean-context.js";
 import type { Emits } from "../base/emitter.js";
 import { HoplineError } from "../base/errors.js";
 import type { Log } from "../base/logger.js";
@@ -96,7 +97,7 @@ export class Watchdog {
 
   start(): void {
     const tickMs = Math.min(1000, Math.ceil(this.#options.stallTimeoutMs / 10));
-    this.#timer ??= setInterval(() => this.tick(tickMs), tickMs).unref();
+    this.#timer ??= inCleanContext(() => setInterval(() => this.tick(tickMs), tickMs).unref());
   }
 
   stop(): void {

@@ -22,6 +22,8 @@ export const ourHeaders = {
   toExchange: "hopline-to-exchange",
   /** When the caller of a request stops waiting, in milliseconds since 1970. */
   deadline: "hopline-deadline",
+  /** When its publisher found the exchange deleted, and made it again. */
+  exchangeLostAt: "hopline-exchange-lost-at",
   /** Marks a reply that holds an error. */
   failed: "hopline-failed",
 } as const;

@@ -118,6 +118,12 @@ export class QueuePlan {
     return this.#declarations;
   }
 
+  /** What its consumer declares. No operator can create an ephemeral queue in advance. */
+  declarationsUnder(declare: boolean): Declarations {
+    if (declare) return this.declarations;
+    return this.isEphemeral ? this.declarations.filter(({ kind }) => kind !== "exchange") : [];
+  }
+
   get exchanges(): Declarations {
     return this.#exchanges;
   }

@@ -2,9 +2,10 @@ import { quote } from "../../spec/text.js";
 import { type Backoff, backoffMs } from "../base/backoff.js";
 import { onAbort } from "../base/cancellation.js";
 import { sleep } from "../base/clock.js";
-import type { Logger } from "../base/logger.js";
+import type { Log } from "../base/logger.js";
 import { toError } from "../base/thrown.js";
 import { type BrokerError, type Channel, type Delivery, type Publication, replyCodes } from "../driver/driver.js";
+import { isLimit } from "../driver/reply-texts.js";
 import type { Links } from "../link/link.js";
 import type { Session } from "../link/session.js";
 import { copyOf } from "../message/copy.js";
@@ -20,11 +21,11 @@ export interface DelayRelayNeeds {
   readonly window: Pick<PublishWindow, "isOpen">;
   readonly links: Links;
   readonly reconnect: Backoff;
-  readonly logger: Logger;
+  readonly logger: Log;
 }
 
 const lookEveryMs = 5000;
-/** Each look at a queue that is missing or forbidden is an error in the broker's log. */
+/** Each look at a queue that is missing or forbidden, or with no channel to spare, is an error in the broker's log. */
 const lookInVainEveryMs = 24 * 60 * 60_000;
 const prefetch = 32;
 
@@ -77,7 +78,8 @@ export class DelayRelay {
       return (await declarer.inspect(this.#needs.ladder.relay)).messages;
     } catch (thrown) {
       const { replyCode } = thrown as BrokerError;
-      if (replyCode === replyCodes.notFound) this.#missingUntil = performance.now() + lookInVainEveryMs;
+      if (replyCode === replyCodes.notFound || isLimit(thrown))
+        this.#missingUntil = performance.now() + lookInVainEveryMs;
       // The next connection may have other permissions, so this wait ends with this one.
       if (replyCode === replyCodes.accessRefused) await sleep(lookInVainEveryMs, ended);
       return 0;

@@ -2,7 +2,7 @@ import { quote } from "../../spec/text.js";
 import { onAbort } from "../base/cancellation.js";
 import type { Chain, ChainLink } from "../base/chain.js";
 import { HoplineError } from "../base/errors.js";
-import type { Logger } from "../base/logger.js";
+import type { Log } from "../base/logger.js";
 import { soon } from "../base/soon.js";
 import { toError } from "../base/thrown.js";
 import type { Publication } from "../driver/driver.js";
@@ -16,7 +16,7 @@ export interface PendingPublishOwner {
   /** What keeps the channel from sending, as a sentence, or `""`. */
   readonly obstacle: string;
   readonly window: PublishWindow;
-  readonly logger: Logger;
+  readonly logger: Log;
   /** The messages that are not on the channel, in the order in which they go. */
   readonly waiting: Chain<PendingPublish>;
   /** Sends the waiting messages that can go. */
@@ -161,8 +161,11 @@ export class PendingPublish implements WindowEntry {
     this.#owner.window.forget(this.#timed);
     this.#timed = undefined;
     this.#unlisten?.();
-    if (error && !this.#onOutcome)
-      this.#owner.logger.warn(`hopline: a publish without confirms failed. ${error.message}`);
+    if (error && !this.#onOutcome) {
+      const { routingKey: key, id } = this.message;
+      const details = { key, id, topic: `about failed publishes to ${this.#owner.name}` };
+      this.#owner.logger.warn(`hopline: a publish without confirms failed. ${error.message}`, details);
+    }
     this.#tell(error);
   }
 

@@ -1,13 +1,21 @@
 import { Chain } from "../base/chain.js";
 import type { HoplineError } from "../base/errors.js";
-import type { Logger } from "../base/logger.js";
+import type { Log } from "../base/logger.js";
 import { toError } from "../base/thrown.js";
-import type { BrokerError, Channel, Confirmation, Delivery, Publication } from "../driver/driver.js";
+import {
+  type BrokerError,
+  type Channel,
+  type Confirmation,
+  type Delivery,
+  type Publication,
+  replyCodes,
+} from "../driver/driver.js";
 import { refusesAfterElection } from "../driver/version.js";
 import type { Link } from "../link/link.js";
 import { isOverLimit } from "../link/refusals.js";
 import type { Session } from "../link/session.js";
 import type { Check, Wait, Watchdog } from "../link/watchdog.js";
+import { LostExchangeNotice } from "../message/lost-exchange.js";
 import type { Declarations } from "../plan/declarations.js";
 import { explainClosure, explainConfirmation, refusesEveryMessage } from "./answers.js";
 import { ChannelOpener, type ChannelOpenerNeeds } from "./channel-opener.js";
@@ -20,7 +28,7 @@ export interface PublishChannelNeeds extends ChannelOpenerNeeds {
   /** The publishers' link. */
   readonly link: Link;
   readonly window: PublishWindow;
-  readonly logger: Logger;
+  readonly logger: Log;
   readonly stallTimeoutMs: number;
   readonly watchdog: Pick<Watchdog, "review">;
 }
@@ -56,7 +64,7 @@ export class PublishChannel implements PendingPublishOwner, Check {
   readonly role = "publisher";
   readonly name: string;
   readonly window: PublishWindow;
-  readonly logger: Logger;
+  readonly logger: Log;
   readonly waiting = new Chain<PendingPublish>();
   readonly #needs: PublishChannelNeeds;
   readonly #replies: ReplyListener | undefined;
@@ -72,6 +80,7 @@ export class PublishChannel implements PendingPublishOwner, Check {
   #unconfirmedBytes = 0;
   #hasSuspect = false;
   #clearance: Clearance | undefined;
+  #lostExchange: LostExchangeNotice | undefined;
   #isPumping = false;
   /** Only the oldest message's confirm is progress: a node that is cut off still confirms what no queue takes. */
   #oldest: PendingPublish | undefined;
@@ -219,6 +228,7 @@ export class PublishChannel implements PendingPublishOwner, Check {
 
   #transmit(pending: PendingPublish, publication: Publication, cleared: Publication, channel: Channel): void {
     this.#clearance = undefined;
+    this.#lostExchange?.addTo(cleared);
     try {
       channel.publish(cleared, (confirmation) => this.#confirm(pending, confirmation));
     } catch (thrown) {
@@ -279,8 +289,11 @@ export class PublishChannel implements PendingPublishOwner, Check {
 
   #noteClosure(cause: BrokerError, { message, publication }: PendingPublish): void {
     const declares = this.#declaresFor(message);
-    if (!this.#servesPublisher || !publication || !refusesEveryMessage(cause, declares)) return;
+    if (!this.#servesPublisher || !publication) return;
     const { exchange, routingKey } = publication;
+    if (declares && cause.replyCode === replyCodes.notFound)
+      this.#lostExchange = new LostExchangeNotice(exchange, this.logger);
+    if (!refusesEveryMessage(cause, declares)) return;
     const error = explainClosure(cause, message, this.name, declares);
     this.#refusal.note({ of: "publishing", error, address: { exchange, routingKey, headers: {} }, declares });
   }

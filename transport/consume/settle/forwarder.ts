@@ -4,7 +4,7 @@ import { deadQueueName } from "../../../spec/retry-names.js";
 import { quote } from "../../../spec/text.js";
 import { reasonOf } from "../../base/error-chain.js";
 import { HoplineError } from "../../base/errors.js";
-import type { Logger } from "../../base/logger.js";
+import type { Log } from "../../base/logger.js";
 import { toError, truncate } from "../../base/thrown.js";
 import type { Publication } from "../../driver/driver.js";
 import { type CopyForm, copyOf, isTooLarge, priorityHeader, sendFitting } from "../../message/copy.js";
@@ -17,7 +17,7 @@ import type { HeldDelivery } from "./held-delivery.js";
 
 export interface ForwarderNeeds extends DelayNeeds {
   readonly declare: boolean;
-  readonly logger: Logger;
+  readonly logger: Log;
 }
 
 type Way = readonly [to: Origin, prerequisites?: Prerequisites];

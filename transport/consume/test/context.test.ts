@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { describe } from "vitest";
 import { unique } from "../../../test/bus.js";
 import { failing, subscriber, upTo } from "../../../test/failing.js";
-import { testsOnBus } from "../../../test/loop.js";
+import { loop, testsOnBus } from "../../../test/loop.js";
 import { runProgram } from "../../../test/program.js";
 
 const it = testsOnBus();
@@ -44,6 +44,16 @@ describe.concurrent("a message's async context", () => {
       await expect.poll(() => seen).toEqual(upTo(30).map((n) => [undefined, n]));
     },
   );
+
+  it("is not shown to the connection's listeners either", async ({ bus, proxy, expect }) => {
+    const [tenant, seen] = [new AsyncLocalStorage(), []];
+    const { service } = loop(bus, { url: proxy.url });
+    for (const name of ["connected", "attached", "disconnected"]) service.on(name, () => seen.push(tenant.getStore()));
+    await tenant.run("a", () => service.start());
+    proxy.cut();
+
+    await expect.poll(() => seen).toEqual(Array(8).fill(undefined));
+  });
 
   it("is not that of the request which first loaded hopline", async ({ bus, expect, onTestFinished }) => {
     const program = `

@@ -44,10 +44,17 @@ describe.concurrent("close()", () => {
       await service.close();
       await new Promise(setImmediate);
       expect(outcomes).toMatchObject([{ code: "CLOSED" }]);
-      expect(await failureOf(service.queueCounts("jobs"))).toMatchObject({ code: "CLOSED" });
       await expect.poll(() => proxy.openConnections).toBe(0);
     },
   );
+
+  it("leaves a later count to a connection of its own", async ({ bus, proxy, expect }) => {
+    const { service, queue } = loop(bus, { url: proxy.url });
+    await service.start();
+    await service.close();
+    expect(await service.queueCounts(queue)).toMatchObject({ messages: 0 });
+    await expect.poll(() => proxy.openConnections).toBe(0);
+  });
 
   it("ends a count that gets no answer", async ({ bus, proxy, expect }) => {
     const { service, queue } = loop(bus, { url: proxy.url, startTimeoutMs: never });

@@ -2,6 +2,7 @@ import { Console } from "node:console";
 import { Writable } from "node:stream";
 import { trace } from "@opentelemetry/api";
 import { defineRequest, PermanentError } from "hopline";
+import { ignoreErrors } from "hopline/middleware";
 import pino from "pino";
 import { describe } from "vitest";
 import winston from "winston";
@@ -100,6 +101,17 @@ describe.concurrent("a handler's error", () => {
     expect(entries[0].error).toBe(error);
   });
 
+  it("is in the parked message with its causes, within the limit of a header", async ({ bus, expect }) => {
+    const thrown = [new Error("x".repeat(1e6), { cause: new Error("the root") }), { status: 503 }, new RangeError()];
+    const handler = ({ payload }) => Promise.reject(thrown[payload]);
+    const { send, parked, listParked } = await subscriber(bus, handler, { retry: false, orderBy: () => 1 });
+    await send(0, 1, 2);
+    await expect.poll(() => parked).toHaveLength(3);
+
+    const reasons = [expect.stringMatching(/^x{400,980}…: the root$/), "{ status: 503 }", "RangeError"];
+    expect((await listParked()).map(({ errorMessage }) => errorMessage)).toEqual(reasons);
+  });
+
   it("is on its span with its causes", async ({ bus, expect }) => {
     const { status, events } = spanOf((await parkOne(bus, expect, {})).id);
     expect(status.message).toContain("connect ECONNREFUSED");
@@ -157,6 +169,17 @@ describe.concurrent("a request that breaks its contract", () => {
 });
 
 describe.concurrent("a storm of failures", () => {
+  it("is limited in hopline's middleware too, but not in what a user's writes", async ({ bus, expect }) => {
+    const mine = (message, next) => next(message).finally(() => message.logger.info("mine"));
+    const { send, connection } = await subscriber(bus, askTheBank, { use: [mine, ignoreErrors(Error)] });
+    await send(...upTo(50));
+    await expect.poll(() => bus.logs.filter((line) => line === "info: mine")).toHaveLength(50);
+    await connection.close();
+
+    const count = expect.stringMatching(/^debug: hopline: 40 more lines like \("Key" ignores: fetch failed/);
+    expect(bus.logs.filter((line) => line.startsWith("debug"))).toEqual([...Array(10).fill(expect.any(String)), count]);
+  });
+
   it("is a few lines and a count, and does not hide another error", async ({ bus, expect }) => {
     const handler = ({ payload }) =>
       Promise.reject(new Error(payload === 150 ? "disk full" : `order ${payload} is late`));
