@@ -2,13 +2,11 @@
 export class WatchedPromise<T> extends Promise<T> {
   readonly #onSeen: () => void;
 
-  /** @param onEnded Called when the outcome is there, whether or not anyone waits for it. */
-  constructor(source: Promise<T>, onEnded: () => void, onSeen: () => void) {
-    super((resolve, reject) => {
-      source.then(onEnded, onEnded);
-      source.then(resolve, reject);
-    });
+  /** Its failure is never reported as unhandled: whoever made it knows of that, and of whether it was seen. */
+  constructor(source: Promise<T>, onSeen: () => void) {
+    super((resolve, reject) => source.then(resolve, reject));
     this.#onSeen = onSeen;
+    super.then(undefined, () => {});
   }
 
   static override get [Symbol.species](): PromiseConstructor {

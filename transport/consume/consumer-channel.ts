@@ -240,7 +240,9 @@ export class ConsumerChannel implements DeliveryChannel {
     if (this.#state === "ended") return;
     this.#wasDeliveredTo = true;
     this.#owner.traffic.deliveries++;
-    // The socket has the context of whoever happened to open it.
+    // One that stood by takes over another's backlog, which begins with what that one held.
+    if (delivery.redelivered) this.#roomSince = performance.now();
+    // The in-process broker delivers in the context of whoever has published.
     void inCleanContext(() => this.#owner.processor.process(delivery, this));
     if (this.held >= (this.#subscribedWith ?? 0)) this.#roomSince = Number.POSITIVE_INFINITY;
   }

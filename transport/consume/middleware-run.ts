@@ -66,7 +66,8 @@ export class MiddlewareRun {
     const onEnded = (): void => {
       if (--this.#running === 0 && this.#state.kind === "over") this.#state.overrun?.resolve();
     };
-    return new WatchedPromise(outcome, onEnded, release);
+    outcome.then(onEnded, onEnded);
+    return new WatchedPromise(outcome, release);
   }
 
   async #wait<T>(until: PromiseLike<T>, signal: AbortSignal): Promise<T> {

@@ -25,9 +25,10 @@ const retryMs = 3000;
  */
 export class BindingWatch {
   readonly #needs: BindingWatchNeeds;
-  /** The round that is next on this connection. Its time is infinite while one is under way, or none may be made. */
+  /** The round that is next on this connection. Its time is infinite while one is under way. */
   #next: { readonly session: Session; at: number } | undefined;
   #missing: HoplineError | undefined;
+  #lastWarning: string | undefined;
 
   constructor(needs: BindingWatchNeeds) {
     this.#needs = needs;
@@ -61,11 +62,14 @@ export class BindingWatch {
       if (error?.code === "TOPOLOGY_MISSING") return this.#restore(session, binding);
       if (error?.retryable) return intervalMs;
       if (!error) continue;
-      // The binding is still there, for all we know, and the broker logs each refusal.
-      logger.warn(`hopline: bindings are not checked until the next reconnect. ${error.message}`, { code: error.code });
-      return Number.POSITIVE_INFINITY;
+      if (this.#missing) return Math.min(intervalMs, retryMs);
+      // The binding is still there, for all we know.
+      const warning = `hopline: bindings cannot be checked. ${error.message}`;
+      if (warning !== this.#lastWarning) logger.warn(warning, { code: error.code });
+      this.#lastWarning = warning;
+      return intervalMs;
     }
-    this.#missing = undefined;
+    this.#missing = this.#lastWarning = undefined;
     return intervalMs;
   }
 

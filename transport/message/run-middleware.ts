@@ -14,7 +14,7 @@ export function runMiddleware<M, R>(
   chain: readonly Wrapper<M, R>[],
   message: M,
   last: (message: M) => R | PromiseLike<R>,
-  watch: NextWatcher<R> = (outcome) => outcome,
+  watch: NextWatcher<R>,
 ): Promise<R> {
   const runFrom = async (index: number, given: M): Promise<R> => {
     const middleware = chain[index];

@@ -57,7 +57,7 @@ const slot = Symbol("slot");
 
 /**
  * Sends to one exchange or queue, in the order of the calls. Get one from a connection's `add…Publisher`, or make one
- * and pass it there. Each call settles within `publishTimeoutMs`, middleware included.
+ * and pass it there. Each call settles within `publishTimeoutMs`, and middleware may take a tenth more.
  */
 export class Publisher<const Keys extends RoutingKey = RoutingKey> {
   /** @internal */

@@ -86,16 +86,25 @@ describe.concurrent("a binding that someone removes", () => {
   });
 });
 
-it("leaves a consumer ready that has lost the permission to bind, and warns once", async ({ bus, expect }) => {
+it("warns of a binding that it may no longer make, stays ready, and restores it once it may", async ({
+  bus,
+  expect,
+}) => {
   const url = await bus.urlWith({});
-  const { service } = loop(bus, { ...often, url });
-  const heard = listenTo(service);
+  const { service, name, queue, exchange } = loop(bus, { ...often, url });
+  const [heard, { management }, { username }] = [listenTo(service), bus.vhost, new URL(url)];
   await service.start();
-  await bus.vhost.management.putPermissions(new URL(url).username, { write: "^$" });
-  // A channel remembers what it was allowed, so the declarer needs a new one. Its look for the relay queue ends the old.
+  await management.putPermissions(username, { write: "^$" });
+  // A channel remembers what it was allowed. This refusal ends the one on which the service declares.
+  await service
+    .addCustomStreamConsumer(`${name}-other`, "#", () => {})
+    .whenReady()
+    .catch(() => {});
+  await expect.poll(() => bus.logs).toContainEqual(expect.stringContaining("bindings cannot be checked"));
+  await (await bus.raw()).unbindQueue(queue, exchange, "#");
+  await management.putPermissions(username, {});
 
-  await expect
-    .poll(() => bus.logs)
-    .toEqual([expect.stringContaining("bindings are not checked until the next reconnect")]);
-  expect([service.health().ready, heard.stalled]).toEqual([true, []]);
+  await expect.poll(() => bindingsTo(bus, queue)).toHaveLength(1);
+  expect(bus.logs.filter((line) => line.includes("bindings cannot be checked"))).toHaveLength(1);
+  expect(heard.stalled).toEqual([]);
 });

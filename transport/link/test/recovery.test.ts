@@ -143,7 +143,8 @@ describe.concurrent("after a lost connection", () => {
     await service.start();
     proxy.cut();
     await expect.poll(() => heard.attached).toHaveLength(2);
-    expect(bus.logs).toContain("error: hopline: The listener for reconnecting threw: a bug in a listener");
+    const line = /^error: hopline: The listener for reconnecting threw: a bug in a listener .* at fail /;
+    expect(bus.logs).toContainEqual(expect.stringMatching(line));
     expect(removed).toEqual([]);
   });
 

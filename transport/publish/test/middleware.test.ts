@@ -38,8 +38,8 @@ describe.concurrent("publish middleware", () => {
     await expect.poll(() => received).toEqual(["next"]);
   });
 
-  it("cannot answer ahead of the broker", async ({ bus, expect }) => {
-    const publish = async (message, next) => next(message) && { id: "early" };
+  it.for([0, 500])("cannot answer for a next that it has ignored for %i ms", async (ms, { bus, expect }) => {
+    const publish = (message, next) => next(message) && pause(ms).then(() => ({ id: "made-up" }));
     const { publisher } = await requestPair(bus, { sender: { use: [{ publish }] } });
 
     expect(await failureOf(publisher.publish("Unbound", 1))).toMatchObject({ code: "UNROUTABLE" });
@@ -53,6 +53,19 @@ describe.concurrent("publish middleware", () => {
     expect(await publisher.request("Ask", "cached")).toBe(7);
     expect(await publisher.send({ routingKey: "Unbound", payload: 1 })).toEqual({ id: "spooled" });
     expect(events).toEqual([]);
+  });
+
+  it("may take a message over that inner middleware, or the time, has failed", async ({ bus, proxy, expect }) => {
+    const spool = (message, next) => next(message).catch(({ message }) => pause(10).then(() => ({ id: message })));
+    const inner = (message, next) => (message.payload === "refused" ? Promise.reject(new Error("no")) : next(message));
+    const { publisher, heard } = await started(bus, [spool, inner], { url: proxy.url, publishTimeoutMs: 2000 });
+    outage(proxy);
+    await expect.poll(() => heard.disconnected).toHaveLength(2);
+
+    const sent = await Promise.all(
+      ["refused", "late"].map((payload) => publisher.send({ routingKey: "Key", payload })),
+    );
+    expect(sent).toEqual([{ id: "no" }, { id: expect.stringContaining("publishTimeoutMs (2000) passed") }]);
   });
 
   it("shares one publishTimeoutMs with the sending", async ({ bus, proxy, expect }) => {
@@ -112,6 +125,12 @@ describe.concurrent("publish middleware", () => {
 });
 
 describe.concurrent("consume middleware that returns nothing", () => {
+  it("and has ignored next for a while leaves a request its handler's error", async ({ bus, expect }) => {
+    const use = (message, next) => next(message) && pause(20);
+    const { publisher } = await requestPair(bus, { consumer: { use }, handler: () => Promise.reject(new Error("no")) });
+    expect(await failureOf(publisher.request("Ask", 1))).toMatchObject({ remote: { message: "no" } });
+  });
+
   it.for([
     ["awaits next", async (message, next) => void (await next(message))],
     ["follows next with then", (message, next) => next(message).then(() => {})],

@@ -55,6 +55,28 @@ describe.concurrent("with clocks that agree", () => {
     expect((await aborted.opened) - deliveredAfter).toBeLessThan(4000);
   });
 
+  it("the time with another replica counts too", async ({ bus, expect }) => {
+    const [begun, runs] = [latch(), []];
+    const { billing, responder } = await pair(
+      bus,
+      { Run: () => new Promise(begun.open) },
+      { consumerOptions: { prefetch: 1 } },
+    );
+    const standby = bus.service(responder.serviceName);
+    const untilAborted = ({ payload }, { signal }) => runs.push(payload) && payload === 0 && once(signal, "abort");
+    standby.addServiceRequestConsumer("Run", untilAborted, { concurrency: 1 });
+    await standby.start();
+    const calls = [0, 1].map((n) => billing.request("Run", n, { timeoutMs: 4000 }).catch(() => {}));
+    await begun.opened;
+    await new Promise((wake) => setTimeout(wake, 2000));
+    await responder.close({ timeoutMs: 0 });
+    await Promise.all(calls);
+
+    // By its own count, the standby would be busy with the first for two more seconds.
+    expect(await billing.request("Run", 2, { timeoutMs: 1900 })).toBe(false);
+    expect(runs[0]).toBe(0);
+  });
+
   it("a request that the network held up is not run, and the log says so", async ({ bus, proxy, expect }) => {
     const runs = [];
     const handlers = { Run: ({ payload }) => runs.push(payload) };
