@@ -16,9 +16,6 @@ export interface Handshake {
 export function watchHandshake(socket: Socket): Handshake {
   const handshake: Handshake = {};
   const { push } = socket;
-  const restore = Object.hasOwn(socket, "push")
-    ? (): unknown => Object.assign(socket, { push })
-    : (): unknown => Reflect.deleteProperty(socket, "push");
   let isOver = false;
   const frames = new FrameRewriter((frame) => {
     const method = frame[0] === frameTypes.method && frame.readUInt32BE(7);
@@ -37,7 +34,8 @@ export function watchHandshake(socket: Socket): Handshake {
       // What is not AMQP is for amqplib to judge.
       isOver = true;
     }
-    if (isOver && socket.push === readAlong) restore();
+    // Not deleted, which would slow down every access to the socket.
+    if (isOver && socket.push === readAlong) socket.push = push;
     return push.call(socket, chunk);
   };
   socket.push = readAlong;
