@@ -5,7 +5,10 @@ export interface ChainLink<T> {
   next: ChainLink<T> | undefined;
 }
 
-/** A waiting line that anyone can leave in constant time. Arrays and sets slow down as their front is taken away. */
+/**
+ * A waiting line that anyone can leave in constant time. Arrays and sets slow down as their front is taken away, and a
+ * busy set's old tables keep what has left it alive until a full collection.
+ */
 export class Chain<T> {
   #first: ChainLink<T> | undefined;
   #last: ChainLink<T> | undefined;

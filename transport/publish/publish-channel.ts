@@ -1,4 +1,4 @@
-import { Chain } from "../base/chain.js";
+import { Chain, type ChainLink } from "../base/chain.js";
 import type { HoplineError } from "../base/errors.js";
 import type { Log } from "../base/logger.js";
 import { toError } from "../base/thrown.js";
@@ -76,7 +76,7 @@ export class PublishChannel implements PendingPublishOwner, Check {
    * replies: their senders have other ways to try, and report for themselves.
    */
   #servesPublisher: boolean;
-  readonly #unconfirmed = new Set<PendingPublish>();
+  #unconfirmed = new Chain<PendingPublish>();
   #unconfirmedBytes = 0;
   #hasSuspect = false;
   #clearance: Clearance | undefined;
@@ -135,7 +135,7 @@ export class PublishChannel implements PendingPublishOwner, Check {
   wait(): Wait | undefined {
     const { link, stallTimeoutMs } = this.#needs;
     const { session } = link;
-    [this.#oldest] = this.#unconfirmed;
+    this.#oldest = this.#unconfirmed.first;
     const refusal = this.#refusal.error ?? (isOverLimit(this.error) ? this.error : undefined);
     if (refusal) return { why: "the broker lets nothing be sent there", cause: refusal, patienceMs: 0 };
     if (this.#oldest) {
@@ -230,20 +230,21 @@ export class PublishChannel implements PendingPublishOwner, Check {
     this.#clearance = undefined;
     this.#lostExchange?.addTo(cleared);
     try {
-      channel.publish(cleared, (confirmation) => this.#confirm(pending, confirmation));
+      channel.publish(cleared, (confirmation) => this.#confirm(place, confirmation));
     } catch (thrown) {
       return void pending.finish(toError(thrown));
     }
-    this.#unconfirmed.add(pending);
+    const place = this.#unconfirmed.push(pending);
     this.#unconfirmedBytes += pending.message.bytes;
     this.#hasSuspect = pending.isSuspect;
     pending.sent(publication);
   }
 
-  #confirm(pending: PendingPublish, confirmation: Confirmation): void {
+  #confirm(place: ChainLink<PendingPublish>, confirmation: Confirmation): void {
+    const pending = place.value;
     if (pending === this.#oldest || !this.#oldest) this.#progress++;
     if (pending === this.#oldest) this.#oldest = undefined;
-    this.#unconfirmed.delete(pending);
+    this.#unconfirmed.remove(place);
     this.#unconfirmedBytes -= pending.message.bytes;
     this.#hasSuspect = false;
     this.#refusal.clear("publishing");
@@ -265,7 +266,7 @@ export class PublishChannel implements PendingPublishOwner, Check {
   #takeBack(cause: BrokerError): void {
     const unconfirmed = [...this.#unconfirmed];
     const isRefusal = cause.scope === "channel";
-    this.#unconfirmed.clear();
+    this.#unconfirmed = new Chain();
     this.#oldest = undefined;
     this.#unconfirmedBytes = 0;
     this.#hasSuspect = false;

@@ -38,7 +38,8 @@ export class Caller implements ReplyListener {
   readonly #target: string;
   readonly #sender: Sender;
   readonly #channel: PublishChannel;
-  readonly #pending = new Map<string, PendingCall>();
+  /** Each entry is emptied at its end, since a busy map's old tables would keep every call alive until a full collection. */
+  readonly #pending = new Map<string, { call?: PendingCall }>();
   #isClosed = false;
 
   /** @param target Who is asked, as it reads in an error. */
@@ -73,16 +74,16 @@ export class Caller implements ReplyListener {
 
   /** A reply that is late, or comes twice, finds no call. */
   onReply(reply: Delivery): void {
-    this.#pending.get(reply.properties.correlationId ?? "")?.answer(reply);
+    this.#pending.get(reply.properties.correlationId ?? "")?.call?.answer(reply);
   }
 
   onLost(cause: BrokerError): void {
-    for (const call of this.#pending.values()) call.loseChannel(cause);
+    for (const { call } of this.#pending.values()) call?.loseChannel(cause);
   }
 
   close(): void {
     this.#isClosed = true;
-    for (const call of this.#pending.values()) call.close();
+    for (const { call } of this.#pending.values()) call?.close();
   }
 
   async #call(
@@ -107,7 +108,8 @@ export class Caller implements ReplyListener {
     const call = new PendingCall(prepared, target, limit, (reply) =>
       readReply(this.#needs, reply, { routingKey, id, sentHeaders, rules, schema, target }),
     );
-    this.#pending.set(correlationId, call);
+    const entry: { call?: PendingCall } = { call };
+    this.#pending.set(correlationId, entry);
     try {
       const reply = call.make(this.#channel, { routingKey, id, bytes, publication, signal, deadline });
       // It was in its middleware when the connection closed.
@@ -115,6 +117,7 @@ export class Caller implements ReplyListener {
       return { id, reply: await reply };
     } finally {
       this.#pending.delete(correlationId);
+      entry.call = undefined;
     }
   }
 }

@@ -102,11 +102,11 @@ export class AmqplibChannel implements Channel {
     checkReplyNames(publication);
     const confirmed = (refusal: unknown): void => {
       if (this.#ended) return;
-      const returned = publication.mandatory && this.#returns.settle(publication);
+      const returned = expected && this.#returns.settle(expected);
       done(returned ? "returned" : refusal ? "refused" : "confirmed");
     };
     this.#path.publish(this.#channel as ConfirmChannel, publication, confirmed);
-    if (publication.mandatory) this.#returns.expect(publication);
+    const expected = publication.mandatory && this.#returns.expect(publication);
   }
 
   /** The broker checks a publish as it reads it, but routes those of a transaction only at the commit. */

@@ -1,32 +1,36 @@
 import { isDeepStrictEqual } from "node:util";
+import { Chain, type ChainLink } from "../../base/chain.js";
 import type { Delivery, Publication } from "../driver.js";
+
+type Awaited = { readonly publication: Publication; isReturned: boolean };
 
 /**
  * Finds the publication that a `basic.return` is about. A return has no sequence number, but it comes before that
  * message's confirm and repeats the whole message. Event ids cannot serve: two messages may share one.
  */
 export class ReturnMatcher {
-  readonly #awaited = new Set<Publication>();
+  readonly #awaited = new Chain<Awaited>();
 
-  expect(publication: Publication): void {
-    this.#awaited.add(publication);
+  expect(publication: Publication): ChainLink<Awaited> {
+    return this.#awaited.push({ publication, isReturned: false });
   }
 
   /** Some publication always takes the blame: a return that went unnoticed would pass for a delivery. */
   match(returned: Delivery): void {
-    const publication =
+    const awaited =
       this.#first((sent) => sameContent(sent, returned) && sameRouting(sent, returned)) ??
       this.#first((sent) => sameContent(sent, returned));
-    if (publication) this.#awaited.delete(publication);
+    if (awaited) awaited.isReturned = true;
   }
 
   /** Forgets a confirmed publication, and tells whether it was returned. */
-  settle(publication: Publication): boolean {
-    return !this.#awaited.delete(publication);
+  settle(expected: ChainLink<Awaited>): boolean {
+    this.#awaited.remove(expected);
+    return expected.value.isReturned;
   }
 
-  #first(fits: (sent: Publication) => boolean): Publication | undefined {
-    for (const sent of this.#awaited) if (fits(sent)) return sent;
+  #first(fits: (sent: Publication) => boolean): Awaited | undefined {
+    for (const awaited of this.#awaited) if (!awaited.isReturned && fits(awaited.publication)) return awaited;
     return undefined;
   }
 }
