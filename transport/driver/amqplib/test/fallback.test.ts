@@ -98,7 +98,7 @@ it.for([
   Socket.prototype.connect = watched;
   onTestFinished(() => void Object.assign(Socket.prototype, { connect }));
   await open(url, reach);
-  expect(sockets.filter((socket) => Object.hasOwn(socket, "push"))).toHaveLength(tapped);
+  expect(sockets.filter((socket) => socket.push !== Socket.prototype.push)).toHaveLength(tapped);
   await expect.poll(() => sockets.filter((socket) => !socket.destroyed)).toHaveLength(1);
 });
 
