@@ -1,3 +1,4 @@
+import { sleep } from "../base/clock.js";
 import type { BrokerAddress } from "../driver/broker-url.js";
 import { waitsForLostConsumers } from "../driver/version.js";
 import { type Check, consumerCheck, type Wait } from "../link/watchdog.js";
@@ -8,6 +9,7 @@ import type { ChannelLoss, ConsumerChannel } from "./consumer-channel.js";
 
 /** The broker starts its wait a little after the client has lost the node, and a policy's wait is over by then too. */
 const marginMs = 5000;
+const recount = { times: 10, everyMs: 100 };
 
 export interface FailoverNeeds {
   readonly stallTimeoutMs: number;
@@ -50,7 +52,15 @@ export function failoverCheck(queue: QueuePlan, attacher: Attacher, needs: Failo
   const lookForOthers = (current: Failover, { session }: ConsumerChannel): void => {
     current.state = "counted";
     attacher.resubscribe(async () => {
-      if ((await session.declarer.inspect(queue.name)).consumers === 0) current.state = "over";
+      // A channel is closed before its queue has dropped the consumer, so the first counts may include our own.
+      for (let looks = 0; looks < recount.times; looks++) {
+        const { consumers } = await session.declarer.inspect(queue.name);
+        if (consumers === 0) {
+          current.state = "over";
+          return;
+        }
+        await sleep(recount.everyMs, session.ended);
+      }
     });
   };
   const wait = (): Wait | undefined => {
