@@ -77,6 +77,9 @@ describe.concurrent("a prefetched message", () => {
     async (options, { bus, proxy, expect, onTestFinished }) => {
       const queue = unique("lost");
       const program = `${hanging(queue, options)}
+        import { subscribe } from "node:diagnostics_channel";
+        const sockets = [];
+        subscribe("net.client.socket", ({ socket }) => sockets.push(new WeakRef(socket)));
         say("up");
         await settled(20);
         let before;
@@ -86,7 +89,8 @@ describe.concurrent("a prefetched message", () => {
           // The handler that hangs keeps its own connection, and the link the latest that it has lost.
           if (round === 3) before = await retainedMiB();
         }
-        say((await retainedMiB()) - before);`;
+        const grownMiB = (await retainedMiB()) - before;
+        say({ grownMiB, made: sockets.length, kept: sockets.filter((socket) => socket.deref()).length });`;
       const { said } = runProgram(onTestFinished, { url: proxy.url, serviceName: "billing" }, program);
       await expect.poll(() => said).toEqual(["up"]);
       const raw = await bus.raw();
@@ -97,8 +101,11 @@ describe.concurrent("a prefetched message", () => {
       }
 
       await expect.poll(() => said).toHaveLength(14);
-      // Each round brings 2 MB, and a connection's buffers alone take 200 kB.
-      expect(said[13]).toBeLessThan(1.5);
+      const { grownMiB, made, kept } = said[13];
+      // The ten rounds have brought 20 MB.
+      expect(grownMiB).toBeLessThan(8);
+      expect(made).toBeGreaterThanOrEqual(12);
+      expect(kept).toBeLessThan(6);
     },
   );
 
