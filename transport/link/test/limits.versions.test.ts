@@ -26,6 +26,19 @@ const limitUser = (bus: Bus, url: string, name: string, value: number) =>
   limit(bus, ["user-limits", new URL(url).username, name], value);
 const limitVhost = (bus: Bus, name: string, value: number) => limit(bus, ["vhost-limits", bus.vhost.name, name], value);
 
+/** With a relay queue, since a service's look for a missing one would end a channel in the midst of the test. */
+async function limitChannels(bus: Bus, url: string, value: number) {
+  await (await bus.raw()).assertQueue("hopline.delay.relay");
+  return limitUser(bus, url, "max-channels", value);
+}
+
+/** The broker counts a user's channels a moment after it has opened them, and until then grants more. */
+async function untilCounted(url: string, channels: number) {
+  const count = `rabbit_channel_tracking:count_tracked_items_in({user, <<"${new URL(url).username}">>})`;
+  const wait = `Wait = fun Wait() -> case ${count} of ${channels} -> ok; _ -> timer:sleep(20), Wait() end end, Wait().`;
+  await broker.ctl("eval", wait);
+}
+
 async function limitNode(name: string, value: number) {
   await broker.ctl("eval", `application:set_env(rabbit, ${name}, ${value}).`);
   return () => broker.ctl("eval", `application:set_env(rabbit, ${name}, infinity).`);
@@ -46,13 +59,14 @@ describe.concurrent("a user's channel limit", () => {
   it("fails only the consumer that is beyond it, which attaches once it is lifted", async ({ bus, expect }) => {
     const proxy = await bus.proxy();
     const url = (await bus.urlWith({})).replace(/@.*\//, `@${new URL(proxy.url).host}/`);
-    const lift = await limitUser(bus, url, "max-channels", 3);
+    const lift = await limitChannels(bus, url, 3);
     const { service, handled, consume, send, statuses, heard } = worker(bus, { url });
     // It is the first to ask after each reconnect, and must not get the place of another.
     const extra = consume("extra");
     await extra.pause();
     for (const queue of ["a", "b"]) consume(queue);
     await service.start();
+    await untilCounted(url, 3);
     await extra.resume();
 
     expect(await failureOf(extra.whenReady())).toMatchObject(named(userLimit));
@@ -73,10 +87,11 @@ describe.concurrent("a user's channel limit", () => {
 
   it("gives the place of a consumer that stops to one that waits", async ({ bus, expect }) => {
     const url = await bus.urlWith({});
-    await limitUser(bus, url, "max-channels", 2);
+    await limitChannels(bus, url, 2);
     const { service, consume, statuses, heard } = worker(bus, { url });
     const first = consume("first");
     await service.start();
+    await untilCounted(url, 2);
     await failureOf(consume("second").whenReady());
     await expect.poll(statuses).toEqual(["consuming", "failed"]);
     await first.stop();
@@ -86,7 +101,7 @@ describe.concurrent("a user's channel limit", () => {
 
   it("costs a service that just fits one reconnect, and not one for each ping", async ({ bus, expect }) => {
     const url = await bus.urlWith({});
-    await limitUser(bus, url, "max-channels", 2);
+    await limitChannels(bus, url, 2);
     const { service, consume, statuses, heard } = worker(bus, { url, stallTimeoutMs: 3000 });
     consume("idle", {});
     await service.start();
@@ -99,9 +114,10 @@ describe.concurrent("a user's channel limit", () => {
 
   it("stalls only the publisher that is beyond it, whose message goes once it is lifted", async ({ bus, expect }) => {
     const url = await bus.urlWith({});
-    const lift = await limitUser(bus, url, "max-channels", 4);
+    const lift = await limitChannels(bus, url, 4);
     const { service, publisher, received, heard } = loop(bus, { url, consumer: classic, publishTimeoutMs: never });
     await service.start();
+    await untilCounted(url, 4);
     const waiting = service.addCustomStreamPublisher("extra").publish("Key", 1);
 
     await expect.poll(() => heard.stalled).toMatchObject([{ role: "publisher", error: named(userLimit) }]);
