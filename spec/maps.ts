@@ -7,3 +7,8 @@ export function entryOf<K, V>(map: Map<K, V>, key: K, make: () => V): V {
   }
   return value;
 }
+
+/** Call it after each `set`, to keep the map at so many entries. The entry that was added first goes. */
+export function dropOldest<K>(map: Map<K, unknown>, most: number): void {
+  if (map.size > most) map.delete(map.keys().next().value as K);
+}

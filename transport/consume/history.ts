@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { receivedHeaders } from "../../spec/cloudevents/unprefixed.js";
 import { metadataFromHeaders } from "../../spec/index.js";
+import { dropOldest } from "../../spec/maps.js";
 import type { Delivery } from "../driver/driver.js";
 import { countIn, originOf, ourHeaders, returnsOf } from "../message/our-headers.js";
 import type { CrashGuard, HandlingMode } from "./crash-guard.js";
@@ -23,8 +24,7 @@ export class TimedOutMessages {
     const fingerprint = fingerprintOf(delivery);
     const earlier = countIn(delivery.properties.headers, ourHeaders.timeouts);
     this.#counts.set(fingerprint, Math.max(earlier, this.#counts.get(fingerprint) ?? 0) + 1);
-    const [oldest = ""] = this.#counts.keys();
-    if (this.#counts.size > mostRemembered) this.#counts.delete(oldest);
+    dropOldest(this.#counts, mostRemembered);
   }
 
   /** How often it has, as far as this process knows. */

@@ -1,3 +1,4 @@
+import { dropOldest } from "../../spec/maps.js";
 import { type Address, BrokerError } from "../driver/driver.js";
 import type { Declarer } from "../link/declarer.js";
 
@@ -55,7 +56,7 @@ export class PublishPermissions {
   #remember(id: string): void {
     this.#allowed.delete(id);
     this.#allowed.set(id, performance.now() + rememberedMs);
-    if (this.#allowed.size > mostRemembered) this.#allowed.delete(this.#allowed.keys().next().value as string);
+    dropOldest(this.#allowed, mostRemembered);
   }
 }
 

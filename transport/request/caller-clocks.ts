@@ -1,3 +1,5 @@
+import { dropOldest } from "../../spec/maps.js";
+
 /** A request's times, in milliseconds. */
 export interface RequestTimes {
   /** How long its caller waits in all. */
@@ -45,8 +47,7 @@ export class CallerClocks {
   #learn(caller: string, sample: Sample): number {
     this.#known.delete(caller);
     this.#known.set(caller, sample);
-    const [oldest = ""] = this.#known.keys();
-    if (this.#known.size > mostCallers) this.#known.delete(oldest);
+    dropOldest(this.#known, mostCallers);
     return sample.ageMs;
   }
 }
