@@ -40,6 +40,7 @@ export async function withOwnSession<T>(
   }
 }
 
-function endIfRefused(error: HoplineError): void {
+/** An `onFailure` that dials on only while another attempt could succeed. */
+export function endIfRefused(error: HoplineError): void {
   if (!error.retryable) throw error;
 }

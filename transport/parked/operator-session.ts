@@ -5,6 +5,7 @@ import { deferred } from "../base/deferred.js";
 import { HoplineError } from "../base/errors.js";
 import type { BrokerSettings } from "../link/broker-settings.js";
 import { Dialer } from "../link/dialer.js";
+import { endIfRefused } from "../link/own-session.js";
 import type { Session } from "../link/session.js";
 
 /** How a run is told to end early. */
@@ -48,9 +49,7 @@ export class OperatorSession {
         this.#alarm = reason;
         this.#reconsider();
       },
-      onFailure(error: HoplineError): void {
-        if (!error.retryable) throw error;
-      },
+      onFailure: endIfRefused,
     });
     const silent: ExplainSilence = (ms) =>
       new HoplineError("UNAVAILABLE", `Cannot connect: no answer in ${ms} ms. Check that the broker is up.`);
