@@ -40,8 +40,7 @@ export function wirePublishing(settings: Settings, foundation: Foundation): Publ
   const link = links.publisher;
 
   const window = new PublishWindow({ maxPendingBytes, publishTimeoutMs });
-  const channelNeeds = { link, window, declare, reconnect, stallTimeoutMs, changes, watchdog, logger };
-  const channels = new PublishChannels(channelNeeds, watchdog);
+  const channels = new PublishChannels({ link, window, declare, reconnect, stallTimeoutMs, changes, watchdog, logger });
   const spans = new PublishSpans(telemetry, link);
   const preparer = new Preparer({ serviceName, maxMessageBytes, headerPrefix, spans, recorder });
   const dispatcher = new Dispatcher(preparer, window, publishTimeoutMs);

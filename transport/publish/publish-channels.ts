@@ -5,15 +5,17 @@ import type { Declarations } from "../plan/declarations.js";
 import { type Destination, nameOf } from "../plan/patterns.js";
 import { PublishChannel, type PublishChannelNeeds, type ReplyListener } from "./publish-channel.js";
 
+export interface PublishChannelsNeeds extends PublishChannelNeeds {
+  readonly watchdog: Pick<Watchdog, "add" | "review">;
+}
+
 /** The publish channels of one connection. A channel costs nothing until it is used. */
 export class PublishChannels {
-  readonly #needs: PublishChannelNeeds;
-  readonly #watchdog: Pick<Watchdog, "add">;
+  readonly #needs: PublishChannelsNeeds;
   readonly #shared = new Map<string, PublishChannel>();
 
-  constructor(needs: PublishChannelNeeds, watchdog: Pick<Watchdog, "add">) {
+  constructor(needs: PublishChannelsNeeds) {
     this.#needs = needs;
-    this.#watchdog = watchdog;
   }
 
   /** @param name Its destination, as that reads in an error. */
@@ -33,7 +35,7 @@ export class PublishChannels {
   create(name: string, declarations: Declarations, replies?: ReplyListener): PublishChannel {
     const channel = new PublishChannel(this.#needs, name, declarations, replies);
     this.#needs.link.watch(() => channel.pump());
-    this.#watchdog.add(channel);
+    this.#needs.watchdog.add(channel);
     return channel;
   }
 }
