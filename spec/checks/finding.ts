@@ -26,7 +26,11 @@ export type FindingCode =
   | "unconsumed-event"
   | "unread-queue"
   | "shared-work-queue"
-  | "too-many-wildcards";
+  | "too-many-wildcards"
+  | "schema-extra-field"
+  | "schema-value-mismatch"
+  | "schema-partly-refused"
+  | "schema-unlisted-field";
 
 const severities: Record<FindingCode, Severity> = {
   "empty-service-name": "error",
@@ -43,6 +47,10 @@ const severities: Record<FindingCode, Severity> = {
   "exchange-kind-conflict": "error",
   "schema-missing-field": "error",
   "schema-type-mismatch": "error",
+  "schema-extra-field": "error",
+  "schema-value-mismatch": "error",
+  "schema-partly-refused": "warning",
+  "schema-unlisted-field": "warning",
   "schema-uncertain": "warning",
   "undeclared-keys": "warning",
   "unverified-key": "warning",
@@ -53,6 +61,9 @@ const severities: Record<FindingCode, Severity> = {
   "too-many-wildcards": "warning",
 };
 
+/** Every code that a finding may have. */
+export const findingCodes = Object.keys(severities) as readonly FindingCode[];
+
 /** Something that `checkTopologies` found wrong, where, and the way out. */
 export interface Finding {
   code: FindingCode;
@@ -62,6 +73,14 @@ export interface Finding {
   fix: string;
   /** The key, pattern or name that was probably meant. */
   suggestion?: string;
+  /** For a finding about schemas: the service that sends the payload. */
+  sender?: string;
+  /** For a finding about schemas: the key that the payload is sent under. */
+  routingKey?: string;
+  /** For a finding about schemas: the path within the payload, such as `lines[].price`, or `""` for all of it. */
+  field?: string;
+  /** A payload that the sender's schema allows and the reader's refuses. Left out past 100,000 characters. */
+  example?: unknown;
   severity: Severity;
   service: string;
   /** The index of the service's topology in the list that was checked. */
@@ -72,7 +91,7 @@ export interface Finding {
 }
 
 /** A finding without its place. */
-export type Problem = Pick<Finding, "code" | "message" | "fix" | "suggestion">;
+export type Problem = Omit<Finding, "severity" | keyof ServiceEndpoint>;
 
 /** Pins a problem to its place. */
 export function findingAt(

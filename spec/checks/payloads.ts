@@ -1,10 +1,10 @@
 import { entryOf } from "../maps.js";
+import { findMismatches, type Mismatch } from "../payloads/mismatches.js";
 import { hasWildcard, matchRoutingKey } from "../routing.js";
-import { findMismatches, type Mismatch } from "../schema/mismatches.js";
-import { quote } from "../text.js";
 import type { JsonSchema, ServiceEndpoint, TopologyInput } from "../topology/model.js";
 import { type Offer, type Subscription, type System, sentSchema } from "../topology/system.js";
 import type { Problem } from "./finding.js";
+import { payloadProblem } from "./payload-problem.js";
 
 /** A sender whose payloads do not suit a reader. */
 interface Clash {
@@ -14,7 +14,9 @@ interface Clash {
 }
 
 /** Past this many clashing senders, more findings at one endpoint would only bury the others. */
-const maxClashes = 5;
+const maxClashes = 20;
+
+const worstFirst: readonly Mismatch["extent"][] = ["all", "some", "unknown", "unlisted"];
 
 /** Compares what each endpoint requires of a payload with what its senders write. Equal schemas are compared once. */
 export class Payloads {
@@ -42,12 +44,16 @@ export class Payloads {
       const all = this.#once(subscription, read, () =>
         subscription.offers.flatMap((offer) => this.#clashesWith(offer.key, this.#writersOf(offer), read)),
       );
+      const most = clashes.length + maxClashes;
       for (const clash of all) {
-        if (clashes.length === maxClashes) break;
+        if (clashes.length === most) break;
         if (!this.#mayGoElsewhere(consumer, clash.key)) clashes.push(clash);
       }
     }
-    return clashes.flatMap((clash) => describe(clash, quote(clash.key)));
+    return clashes
+      .sort(byExtent)
+      .slice(0, maxClashes)
+      .flatMap((clash) => describe(clash, false));
   }
 
   #ofReplies(caller: ServiceEndpoint, read: JsonSchema): Problem[] {
@@ -57,7 +63,7 @@ export class Payloads {
       const servers = offer.reaches.flatMap(({ receivers }) => receivers);
       return this.#clashesWith(offer.key, this.#bySchema(servers), read);
     });
-    return clashes.slice(0, maxClashes).flatMap((clash) => describe(clash, `the result of ${quote(clash.key)}`));
+    return clashes.slice(0, maxClashes).flatMap((clash) => describe(clash, true));
   }
 
   /** Whether a wildcard's queue has another handler for the key, which may be the one that runs. */
@@ -99,7 +105,7 @@ export class Payloads {
     return entryOf(
       entryOf(this.#clashes, source, () => new Map<JsonSchema, Clash[]>()),
       read,
-      find,
+      () => find().sort(byExtent),
     );
   }
 
@@ -109,25 +115,11 @@ export class Payloads {
   }
 }
 
-function describe({ writer, mismatches }: Clash, payload: string): Problem[] {
-  const sender = quote(writer);
-  const problems = mismatches.map((mismatch): Problem => {
-    const { path, certain } = mismatch;
-    const name = path.map((step, index) => (index === 0 || step === "[]" ? step : `.${step}`)).join("");
-    const field = path.length > 0 ? `field ${quote(name)} of ${payload}` : payload;
-    if (mismatch.kind === "missing") {
-      return {
-        code: certain ? "schema-missing-field" : "schema-uncertain",
-        message: `requires ${field}, which ${sender} ${certain ? "does not send" : "may leave out"}`,
-        fix: `Require the field in the schema of ${sender}, or make it optional here.`,
-      };
-    }
-    return {
-      code: certain ? "schema-type-mismatch" : "schema-uncertain",
-      message: `reads ${field} as ${quote(mismatch.read)}, but ${sender} ${certain ? "sends" : "may send"} ${quote(mismatch.written)}`,
-      fix: "Give it one type in both schemas; sharing the contract keeps them in step.",
-    };
-  });
-  // Several variants of a union may fall short in the same way.
-  return [...new Map(problems.map((problem) => [problem.message, problem])).values()];
+function byExtent(a: Clash, b: Clash): number {
+  const rank = ({ mismatches }: Clash): number => worstFirst.indexOf(mismatches[0]?.extent ?? "unlisted");
+  return rank(a) - rank(b);
+}
+
+function describe({ key, writer, mismatches }: Clash, isResult: boolean): Problem[] {
+  return mismatches.map((mismatch) => payloadProblem(mismatch, { sender: writer, key, isResult }));
 }

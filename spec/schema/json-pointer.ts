@@ -3,6 +3,16 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
+/** A JSON value that should be a list, as one. */
+export function listOf(value: unknown): unknown[] {
+  return Array.isArray(value) ? value : [];
+}
+
+/** The fields of a JSON value that should be an object. */
+export function entriesOf(value: unknown): [string, unknown][] {
+  return isObject(value) ? Object.entries(value) : [];
+}
+
 /** Whether a `$ref` is a JSON Pointer into its own schema. */
 export function isLocalRef(ref: unknown): ref is string {
   return typeof ref === "string" && (ref === "#" || ref.startsWith("#/"));
