@@ -1,12 +1,18 @@
-import { createReadStream, readdirSync, readFileSync, statSync } from "node:fs";
+import { createReadStream, fstatSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { reasonOf, WrongCall } from "../errors.js";
+import { Lines } from "./lines.js";
 
 /** The name under which standard input appears in messages. */
 export const standardInput = "<stdin>";
 
-const maxMebibytes = 64;
-const maxBytes = maxMebibytes * 2 ** 20;
+/** How long a file may be, and what to do about a longer one. */
+export interface SizeLimit {
+  readonly mebibytes: number;
+  readonly advice: string;
+}
+
+const usualLimit: SizeLimit = { mebibytes: 64, advice: "Split it into several files." };
 
 /** The files that the arguments name, each once. A folder stands for the `.json` files in and below it. */
 export function listFiles(paths: readonly string[]): string[] {
@@ -36,42 +42,43 @@ function jsonFilesIn(folder: string): string[] {
 }
 
 /** A file's text, from UTF-8 or UTF-16, with or without a byte-order mark. */
-export async function readText(file: string): Promise<string> {
+export async function readText(file: string, limit: SizeLimit = usualLimit): Promise<string> {
+  const bytes = await readRaw(file, limit);
   try {
-    return decode(await readBytes(file));
+    return decode(bytes);
   } catch (error) {
     throw new WrongCall(`${file}: ${reasonOf(error)}`);
   }
 }
 
-/** A file's bytes as they are. */
-export async function readRaw(file: string): Promise<Buffer> {
+/** A file's bytes as they are. One that is too long is refused before it is read. */
+export async function readRaw(file: string, limit: SizeLimit = usualLimit): Promise<Buffer> {
   try {
-    return await readBytes(file);
+    return await readBytes(file, limit);
   } catch (error) {
     throw new WrongCall(`${file}: ${reasonOf(error)}`);
   }
 }
 
-async function readBytes(file: string): Promise<Buffer> {
-  const stats = file === standardInput ? undefined : statSync(file);
-  if (stats?.isFile()) {
+async function readBytes(file: string, { mebibytes, advice }: SizeLimit): Promise<Buffer> {
+  const checkSize = (bytes: number): void => {
+    if (bytes > mebibytes * 2 ** 20) throw new Error(`larger than ${mebibytes} MiB. ${advice}`);
+  };
+  const isInput = file === standardInput;
+  const stats = isInput ? fstatSync(0) : statSync(file);
+  if (stats.isFile()) {
     checkSize(stats.size);
-    return readFileSync(file);
+    return readFileSync(isInput ? 0 : file);
   }
   // A pipe has no size until it ends, and may never end.
   const chunks: Buffer[] = [];
   let size = 0;
-  for await (const chunk of stats ? createReadStream(file) : process.stdin) {
+  for await (const chunk of isInput ? process.stdin : createReadStream(file)) {
     size += chunk.length;
     checkSize(size);
     chunks.push(chunk);
   }
   return Buffer.concat(chunks);
-}
-
-function checkSize(bytes: number): void {
-  if (bytes > maxBytes) throw new Error(`larger than ${maxMebibytes} MiB. Split it into several files.`);
 }
 
 function decode(bytes: Buffer): string {
@@ -80,7 +87,7 @@ function decode(bytes: Buffer): string {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
     const text = new TextDecoder(encoding).decode(bytes);
-    const line = text.slice(0, text.indexOf("\ufffd")).split("\n").length;
+    const line = new Lines(text).lineAt(text.indexOf("\ufffd"));
     throw new Error(`line ${line} is not valid ${encoding.toUpperCase()}. Save the file as UTF-8.`);
   }
 }

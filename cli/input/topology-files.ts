@@ -1,8 +1,8 @@
 import type { Topology } from "hopline/spec";
 import { WrongCall } from "../errors.js";
 import { listFiles, readText } from "./files.js";
-import { formatPath, type JsonPath, linesOfObjects, parseJson } from "./json.js";
-import { asTopology } from "./topology-shape.js";
+import { formatPath } from "./json.js";
+import { type Origin, TopologyReader } from "./topology-reader.js";
 
 /** What the help of every command that reads topologies says of its arguments. */
 export const filesHelp = "topology files, folders of them, or - for standard input";
@@ -15,25 +15,20 @@ export interface Place {
   path: string;
 }
 
-interface Source {
-  readonly file: string;
-  readonly text: string;
-  lines?: Map<string, number>;
-}
-
 /** The topologies in the files that a command was given, and where each came from. */
 export class TopologyFiles {
   readonly topologies: Topology[] = [];
-  readonly #origins: { source: Source; path: JsonPath }[] = [];
+  readonly #origins: Origin[] = [];
 
   /** Reads files, folders and `-`, each file holding one topology or a list. Throws `WrongCall` for a bad one. */
   static async read(paths: readonly string[]): Promise<TopologyFiles> {
     const input = new TopologyFiles();
+    const reader = new TopologyReader();
     for (const file of listFiles(paths)) {
-      const source = { file, text: await readText(file) };
-      const json = await parseJson(file, source.text);
-      if (Array.isArray(json)) for (const [index, value] of json.entries()) input.#add(source, value, [index]);
-      else input.#add(source, json, []);
+      for (const [topology, origin] of reader.read(file, await readText(file))) {
+        input.topologies.push(topology);
+        input.#origins.push(origin);
+      }
     }
     if (input.topologies.length === 0) throw new WrongCall(`${paths.join(", ")}: no topology, only an empty list`);
     return input;
@@ -55,18 +50,11 @@ export class TopologyFiles {
     );
   }
 
-  /** Lines are worked out only for the files that need them. */
   async placeOf(topologyIndex: number, endpointIndex?: number): Promise<Place> {
     const origin = this.#origins[topologyIndex];
     if (!origin) throw new RangeError(`There is no topology ${topologyIndex}.`);
-    const { source } = origin;
-    const path = formatPath(endpointIndex === undefined ? origin.path : [...origin.path, "endpoints", endpointIndex]);
-    source.lines ??= await linesOfObjects(source.text, origin.path.length + 2);
-    return { file: source.file, line: source.lines.get(path) ?? 1, path };
-  }
-
-  #add(source: Source, value: unknown, path: JsonPath): void {
-    this.topologies.push(asTopology(source.file, value, path));
-    this.#origins.push({ source, path });
+    const { file, path, line, endpointLines } = origin;
+    if (endpointIndex === undefined) return { file, line, path: formatPath(path) };
+    return { file, line: endpointLines[endpointIndex] ?? line, path: formatPath([...path, "endpoints", endpointIndex]) };
   }
 }

@@ -9,6 +9,12 @@ interface Field {
   accepts(value: unknown): boolean;
 }
 
+interface Fields {
+  readonly byName: ReadonlyMap<string, Field>;
+  /** Each name, under what is left of it without case and separators. */
+  readonly spellings: ReadonlyMap<string, string>;
+}
+
 const text: Field = { expected: "a string", accepts: (value) => typeof value === "string" };
 const flag: Field = { expected: "true or false", accepts: (value) => typeof value === "boolean" };
 const object: Field = { expected: "an object", accepts: isObject };
@@ -45,6 +51,9 @@ const endpointFields = fieldsOf<Endpoint>({
   destinationExchange: text,
 });
 
+/** The names of the fields of a topology and of an endpoint. */
+export const fieldNames: ReadonlySet<string> = new Set([...topologyFields.byName.keys(), ...endpointFields.byName.keys()]);
+
 /** The JSON value as a topology, or an error with the path at fault. Whether it makes sense is for the checks to say. */
 export function asTopology(file: string, value: unknown, path: JsonPath): Topology {
   const topology = checked(file, value, path, topologyFields);
@@ -60,11 +69,11 @@ function checked(
   file: string,
   value: unknown,
   path: JsonPath,
-  fields: readonly [string, Field][],
+  { byName, spellings }: Fields,
 ): Record<string, unknown> {
   const fault = (at: JsonPath, problem: string): WrongCall => new WrongCall(`${file}: ${formatPath(at)} ${problem}`);
   if (!isObject(value)) throw fault(path, `must be an object, not ${describe(value)}`);
-  for (const [name, field] of fields) {
+  for (const [name, field] of byName) {
     const given = value[name];
     if (given === null && !field.required) delete value[name];
     else if (given === undefined) {
@@ -73,17 +82,16 @@ function checked(
   }
   for (const name in value) {
     // Let through, "routing_key" would quietly turn a publisher into one that declares no keys.
-    const meant = fields.some(([known]) => known === name)
-      ? undefined
-      : fields.find(([known]) => loosely(known) === loosely(name));
-    if (meant) throw fault([...path, name], `must be spelt ${meant[0]}`);
+    const meant = byName.has(name) ? undefined : spellings.get(loosely(name));
+    if (meant) throw fault([...path, name], `must be spelt ${meant}`);
   }
   return value;
 }
 
 /** The type makes the compiler demand a rule for every field of the model. */
-function fieldsOf<T>(fields: Record<keyof T, Field>): [string, Field][] {
-  return Object.entries(fields);
+function fieldsOf<T>(fields: Record<keyof T, Field>): Fields {
+  const byName = new Map<string, Field>(Object.entries(fields));
+  return { byName, spellings: new Map([...byName.keys()].map((name) => [loosely(name), name])) };
 }
 
 function loosely(name: string): string {

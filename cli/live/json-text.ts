@@ -1,29 +1,18 @@
+import { writeJson } from "../input/json-layout.js";
+
 const maxDepth = 200;
+/** Indenting tiny values at a great depth makes them hundreds of times as long. */
+const maxGrowth = { times: 4, bytes: 2 ** 20 };
 
 /**
- * Valid JSON on one line, or indented. Only white space changes: parsing and writing it again would round a 64-bit id.
+ * Valid JSON on one line, or indented by the given spaces unless that would make it huge. Only white space changes.
  * Gives nothing for JSON that is nested too deeply to show.
  */
-export function layOutJson(json: string, indent = ""): string | undefined {
-  const pieces: string[] = [];
-  let depth = 0;
-  let hasJustOpened = false;
-  const newLine = (): string => (indent ? `\n${indent.repeat(depth)}` : "");
-  for (let at = 0; at < json.length; at++) {
-    const character = json[at] as string;
-    if (" \t\r\n".includes(character)) continue;
-    const closes = character === "}" || character === "]";
-    if (closes) depth--;
-    if (closes !== hasJustOpened) pieces.push(newLine());
-    hasJustOpened = character === "{" || character === "[";
-    if (hasJustOpened && ++depth > maxDepth) return undefined;
-
-    if (character === '"') {
-      const start = at;
-      for (at++; at < json.length && json[at] !== '"'; at++) if (json[at] === "\\") at++;
-      pieces.push(json.slice(start, at + 1));
-    } else if (character === ",") pieces.push(`,${newLine()}`);
-    else pieces.push(character === ":" && indent ? ": " : character);
-  }
-  return pieces.join("");
+export function layOutJson(text: string, indent = ""): string | undefined {
+  const json = Buffer.from(text);
+  const { bytes, depth } = writeJson(json, indent.length);
+  if (depth > maxDepth) return undefined;
+  const indents = indent !== "" && bytes <= maxGrowth.times * json.length + maxGrowth.bytes;
+  const target = indents ? Buffer.alloc(bytes) : json;
+  return target.toString("utf8", 0, writeJson(json, indents ? indent.length : 0, target).bytes);
 }

@@ -1,10 +1,17 @@
 import { type Command, Option } from "commander";
 import { WrongCall } from "../errors.js";
-import { readRaw, readText, standardInput } from "../input/files.js";
-import { parseJson } from "../input/json.js";
+import { readRaw, readText, type SizeLimit, standardInput } from "../input/files.js";
+import { compactJson } from "../input/json-layout.js";
+import { JsonScanner } from "../input/json-scanner.js";
 import { isJsonType } from "./content.js";
-import { layOutJson } from "./json-text.js";
 import { namedValues, someText } from "./option-values.js";
+
+/** The transport's `maxMessageBytes`, and RabbitMQ 4's `max_message_size`. */
+const maxMebibytes = 16;
+const advice = `A message holds at most ${maxMebibytes} MiB: send less, or where to find the data.`;
+const bodyLimit: SizeLimit = { mebibytes: maxMebibytes, advice };
+/** JSON may shrink to a half, from UTF-16 or without its white space. */
+const jsonLimit: SizeLimit = { mebibytes: 2 * maxMebibytes, advice };
 
 /** What `publish` and `request` share. */
 export interface OutgoingFlags {
@@ -35,9 +42,13 @@ export async function readPayload(
     throw new WrongCall("The payload is given twice. Leave out the argument or --file.");
   const path = (file ?? argument) === "-" ? standardInput : file;
   if (contentType && !isJsonType(contentType)) {
-    return { body: path === undefined ? Buffer.from(argument as string) : await readRaw(path), contentType };
+    return { body: path === undefined ? Buffer.from(argument as string) : await readRaw(path, bodyLimit), contentType };
   }
-  const text = path === undefined ? (argument as string) : await readText(path);
-  await parseJson(path ?? "<payload>", text);
-  return { body: Buffer.from(layOutJson(text) as string), contentType: contentType ?? "application/json" };
+  const name = path ?? "<payload>";
+  const text = path === undefined ? (argument as string) : await readText(path, jsonLimit);
+  new JsonScanner(name, text).only();
+  const body = compactJson(text);
+  if (body.length > maxMebibytes * 2 ** 20)
+    throw new WrongCall(`${name}: larger than ${maxMebibytes} MiB, even without white space. ${advice}`);
+  return { body, contentType: contentType ?? "application/json" };
 }
