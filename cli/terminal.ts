@@ -6,6 +6,8 @@ import { ExitCode, reasonOf } from "./errors.js";
 
 type Style = "red" | "yellow" | "green" | "bold" | "dim";
 
+const chunkLength = 2 ** 16;
+
 /** Text for standard output: harmless whatever it holds, and styled if that is a terminal and `NO_COLOR` is unset. */
 export function paint(style: Style, text: string): string {
   const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
@@ -23,20 +25,60 @@ export function toJson(value: unknown): string {
   return `${JSON.stringify(value, null, 2).replace(/[^\n -~]+/g, printable)}\n`;
 }
 
+/** A report as {@link toJson} writes it, a piece for each item of its lists. A list may be any iterable object. */
+export function* jsonPieces(report: object): Iterable<string> {
+  const nested = (value: unknown, indent: string): string => toJson(value).trimEnd().replaceAll("\n", `\n${indent}`);
+  let opener = "{";
+  for (const [name, value] of Object.entries(report)) {
+    if (value === undefined) continue;
+    yield `${opener}\n  ${nested(name, "")}: `;
+    opener = ",";
+    if (typeof value !== "object" || !value?.[Symbol.iterator]) {
+      yield nested(value, "  ");
+      continue;
+    }
+    let before = "[";
+    for (const item of value) {
+      yield `${before}\n    ${nested(item, "    ")}`;
+      before = ",";
+    }
+    yield before === "[" ? "[]" : "\n  ]";
+  }
+  yield opener === "{" ? "{}\n" : "\n}\n";
+}
+
 /** Says on standard error, in one line, why a command failed. The password of any URL in it is hidden. */
 export function complain(reason: string): void {
   process.stderr.write(`hopline: ${printable(reason.replace(/(:\/\/[^\s:/]*:)\S*@/g, "$1***@"))}\n`);
 }
 
-/** Writes a command's result to a file, or to standard output for no file or `-`. Resolves once it is written. */
-export async function deliver(text: string, file?: string): Promise<void> {
-  if (file === undefined || file === "-") return new Promise((resolve) => process.stdout.write(text, () => resolve()));
+/**
+ * Writes a command's result to a file, or to standard output for no file or `-`. Resolves once it is written. A result
+ * that comes in pieces is never in memory as a whole.
+ */
+export async function deliver(result: string | Iterable<string>, file?: string): Promise<void> {
+  const chunks = typeof result === "string" ? [result] : inChunks(result);
+  if (file === undefined || file === "-") {
+    for (const chunk of chunks) if (await new Promise((failed) => process.stdout.write(chunk, failed))) break;
+    return;
+  }
   try {
     await mkdir(dirname(file), { recursive: true });
-    await writeFile(file, text);
+    await writeFile(file, chunks);
   } catch (error) {
     throw new Error(`cannot write ${file}: ${reasonOf(error)}`, { cause: error });
   }
+}
+
+function* inChunks(pieces: Iterable<string>): Iterable<string> {
+  let chunk = "";
+  for (const piece of pieces) {
+    chunk += piece;
+    if (chunk.length < chunkLength) continue;
+    yield chunk;
+    chunk = "";
+  }
+  yield chunk;
 }
 
 /**

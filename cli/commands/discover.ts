@@ -18,9 +18,14 @@ export function register(program: Command): void {
 
 async function run(options: BrokerFlags & { output?: string }): Promise<void> {
   const broker = new Broker(options);
-  const { topologies, leftOut } = discover(await readVhost(broker));
+  const live = await readVhost(broker);
+  const { topologies, leftOut } = discover(live);
   for (const { name, type } of leftOut)
     remark(`Left out: exchange ${JSON.stringify(name)}, since a topology has no kind ${JSON.stringify(type)}.`);
   if (topologies.length === 0) remark(`Nothing consumes in vhost ${JSON.stringify(broker.vhost)}.`);
+  else if (live.blindSpot) {
+    const effect = "so a queue with a queueSuffix may show as a service, and other queues' readers as unknown";
+    remark(`Consumers cannot all be seen, ${effect}: ${live.blindSpot.cause}. ${live.blindSpot.remedy}.`);
+  }
   await deliver(toJson(topologies), options.output);
 }

@@ -1,5 +1,6 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, Option } from "commander";
-import { checkTopologies, type FindingCode, type Severity, type Topology } from "hopline/spec";
+import { checkTopologies, type Finding, type FindingCode, type Severity, type Topology } from "hopline/spec";
 import type { BindingInfo } from "hopline/tck";
 import { printable } from "../../spec/text.js";
 import { ExitCode, reasonOf, WrongCall } from "../errors.js";
@@ -7,10 +8,12 @@ import { filesHelp, TopologyFiles } from "../input/topology-files.js";
 import { addBrokerOptions, Broker, type BrokerFlags } from "../live/broker.js";
 import { Declared } from "../live/declared.js";
 import { confirm, remark, requireSomeoneToAsk } from "../live/dialogue.js";
-import { type Drift, driftSeverities, findDrift, queuesToCount } from "../live/drift.js";
+import { type Drift, driftSeverities } from "../live/drift/finding.js";
+import { findDrift, queuesToCount } from "../live/drift.js";
 import { manyTexts } from "../live/option-values.js";
+import type { Obstacle } from "../live/readers.js";
 import { countQueues, readVhost } from "../live/vhost.js";
-import { complain, count, deliver, paint, toJson } from "../terminal.js";
+import { complain, count, deliver, jsonPieces, paint } from "../terminal.js";
 
 interface Options extends BrokerFlags {
   ignore?: string[];
@@ -23,7 +26,7 @@ interface Report {
   passed: boolean;
   vhost: string;
   services: number;
-  findings: (Omit<Drift, "prunable"> & { severity: Severity; prunable?: boolean })[];
+  findings: (Omit<Drift, "prunable" | "awaitsStatistics"> & { severity: Severity; prunable?: boolean })[];
   pruned: { exchange: string; queue: string; routingKey: string; arguments: BindingInfo["arguments"] }[];
 }
 
@@ -34,6 +37,9 @@ const incomplete: readonly FindingCode[] = [
   "missing-queue-name",
   "missing-routing-key",
 ];
+
+/** The broker lists a new consumer within its statistics interval, by default 5 s. */
+const statisticsWait = { totalMs: 10_000, stepMs: 1000 };
 
 export function register(program: Command): void {
   const command = program
@@ -60,13 +66,15 @@ async function run(paths: string[], options: Options): Promise<void> {
   const declared = new Declared(await readTopologies(paths));
   const compare = async (): Promise<Drift[]> => {
     const live = await readVhost(broker);
-    const counts = await countQueues(broker, live, queuesToCount(declared, live));
-    return findDrift(declared, live, counts).filter(({ code }) => !ignored.includes(code));
+    const uncounted = new Map<string, Obstacle>();
+    const counts = await countQueues(broker, live, queuesToCount(declared, live), uncounted.set.bind(uncounted));
+    return findDrift(declared, live, counts, uncounted).filter(({ code }) => !ignored.includes(code));
   };
 
-  const before = await compare();
-  const unbound = options.prune ? await prune(broker, before, !!options.yes) : [];
-  const findings = (unbound.length > 0 ? await compare() : before).map(({ prunable, ...drift }) => ({
+  const { drifts, unbound } = options.prune
+    ? await prune(broker, compare, !!options.yes)
+    : { drifts: await compare(), unbound: [] };
+  const findings = drifts.map(({ prunable, awaitsStatistics: _, ...drift }) => ({
     severity: driftSeverities[drift.code],
     ...drift,
     ...(drift.code === "stale-binding" && { prunable: !!prunable }),
@@ -84,34 +92,74 @@ async function run(paths: string[], options: Options): Promise<void> {
     })),
   };
   process.exitCode = report.passed ? ExitCode.ok : ExitCode.failure;
-  await deliver(options.json ? toJson(report) : text(report));
+  await deliver(options.json ? jsonPieces(report) : text(report));
 }
 
 async function readTopologies(paths: string[]): Promise<Topology[]> {
   const input = await TopologyFiles.read(paths);
-  const isAmqp = (topology: Topology | undefined): boolean => topology?.transport !== "nats";
-  for (const { code, message, fix, topologyIndex, endpointIndex } of checkTopologies(input.topologies)) {
-    if (!incomplete.includes(code) || !isAmqp(input.topologies[topologyIndex])) continue;
-    const { file, path } = await input.placeOf(topologyIndex, endpointIndex);
-    throw new WrongCall(`${file}: ${path}: ${message}. ${fix}`);
+  const isAmqp = (topology: Topology): boolean => topology.transport !== "nats";
+  for (const [topologyIndex, topology] of input.topologies.entries()) {
+    const fault = isAmqp(topology) ? firstGapIn(topology) : undefined;
+    if (!fault) continue;
+    const { file, path } = await input.placeOf(topologyIndex, fault.endpointIndex);
+    throw new WrongCall(`${file}: ${path}: ${fault.message}. ${fault.fix}`);
   }
   const topologies = input.topologies.filter(isAmqp);
   if (topologies.length === 0) throw new WrongCall(`${paths.join(", ")}: no AMQP topology, only NATS ones`);
   return topologies;
 }
 
-/** Resolves to the bindings that it removed. */
-async function prune(broker: Broker, drifts: readonly Drift[], isAgreed: boolean): Promise<BindingInfo[]> {
-  const stale = drifts.filter(({ prunable }) => prunable);
-  if (stale.length === 0) return [];
-  if (!isAgreed) {
-    for (const { message } of stale) remark(message);
-    if (!(await confirm(`Remove ${count(stale.length, "binding")} from vhost ${JSON.stringify(broker.vhost)}?`)))
-      return [];
+/** Each endpoint is checked alone, which spares the cost of matching keys and schemas across a whole system. */
+function firstGapIn(topology: Topology): Finding | undefined {
+  const gapAmong = (endpoints: Topology["endpoints"]): Finding | undefined =>
+    checkTopologies([{ ...topology, endpoints }]).find(({ code }) => incomplete.includes(code));
+  const ofService = gapAmong([]);
+  if (ofService) return ofService;
+  for (const [endpointIndex, endpoint] of topology.endpoints.entries()) {
+    const gap = gapAmong([{ ...endpoint, schema: undefined, responseSchema: undefined }]);
+    if (gap) return { ...gap, endpointIndex };
   }
+  return undefined;
+}
+
+/** Resolves to the bindings that it removed, and the drift that is left. */
+async function prune(
+  broker: Broker,
+  compare: () => Promise<Drift[]>,
+  isAgreed: boolean,
+): Promise<{ drifts: Drift[]; unbound: BindingInfo[] }> {
+  const prunableIn = (drifts: Drift[]): BindingInfo[] => drifts.flatMap(({ prunable }) => prunable ?? []);
+  let drifts = await onceListed(compare);
+  let stale = prunableIn(drifts);
+  if (stale.length > 0 && !isAgreed) {
+    for (const { message, prunable } of drifts) if (prunable) remark(message);
+    if (!(await confirm(`Remove ${count(stale.length, "binding")} from vhost ${JSON.stringify(broker.vhost)}?`)))
+      return { drifts, unbound: [] };
+    // A reader may have come while the question stood.
+    const agreed = new Set(stale.map((binding) => JSON.stringify(binding)));
+    drifts = await onceListed(compare);
+    stale = prunableIn(drifts).filter((binding) => agreed.has(JSON.stringify(binding)));
+  }
+  const unbound = await unbind(broker, stale);
+  return { drifts: unbound.length > 0 ? await compare() : drifts, unbound };
+}
+
+/** A prune often follows a deploy at once, when the new consumers are counted and not yet listed. */
+async function onceListed(compare: () => Promise<Drift[]>): Promise<Drift[]> {
+  const deadline = performance.now() + statisticsWait.totalMs;
+  for (let isFirst = true; ; isFirst = false) {
+    const drifts = await compare();
+    if (!drifts.some(({ awaitsStatistics }) => awaitsStatistics) || performance.now() > deadline) return drifts;
+    if (isFirst) remark("Waiting for the broker to list who reads the queues.");
+    await sleep(statisticsWait.stepMs);
+  }
+}
+
+/** Resolves to the bindings that it removed. */
+async function unbind(broker: Broker, bindings: readonly BindingInfo[]): Promise<BindingInfo[]> {
   const api = await broker.management();
   const unbound: BindingInfo[] = [];
-  for (const binding of stale.flatMap(({ prunable }) => prunable ?? [])) {
+  for (const binding of bindings) {
     const { vhost, source, destination, properties_key: key } = binding;
     try {
       await api.delete(["bindings", vhost, "e", source, "q", destination, key]);

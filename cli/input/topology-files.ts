@@ -55,6 +55,10 @@ export class TopologyFiles {
     if (!origin) throw new RangeError(`There is no topology ${topologyIndex}.`);
     const { file, path, line, endpointLines } = origin;
     if (endpointIndex === undefined) return { file, line, path: formatPath(path) };
-    return { file, line: endpointLines[endpointIndex] ?? line, path: formatPath([...path, "endpoints", endpointIndex]) };
+    return {
+      file,
+      line: endpointLines[endpointIndex] ?? line,
+      path: formatPath([...path, "endpoints", endpointIndex]),
+    };
   }
 }

@@ -52,7 +52,10 @@ const endpointFields = fieldsOf<Endpoint>({
 });
 
 /** The names of the fields of a topology and of an endpoint. */
-export const fieldNames: ReadonlySet<string> = new Set([...topologyFields.byName.keys(), ...endpointFields.byName.keys()]);
+export const fieldNames: ReadonlySet<string> = new Set([
+  ...topologyFields.byName.keys(),
+  ...endpointFields.byName.keys(),
+]);
 
 /** The JSON value as a topology, or an error with the path at fault. Whether it makes sense is for the checks to say. */
 export function asTopology(file: string, value: unknown, path: JsonPath): Topology {
@@ -65,12 +68,7 @@ export function asTopology(file: string, value: unknown, path: JsonPath): Topolo
 }
 
 /** Fields that we do not know are let through, since a later version may write them. */
-function checked(
-  file: string,
-  value: unknown,
-  path: JsonPath,
-  { byName, spellings }: Fields,
-): Record<string, unknown> {
+function checked(file: string, value: unknown, path: JsonPath, { byName, spellings }: Fields): Record<string, unknown> {
   const fault = (at: JsonPath, problem: string): WrongCall => new WrongCall(`${file}: ${formatPath(at)} ${problem}`);
   if (!isObject(value)) throw fault(path, `must be an object, not ${describe(value)}`);
   for (const [name, field] of byName) {

@@ -34,6 +34,8 @@ export function addBrokerOptions(command: Command, ...others: ("management" | "l
   return command.optionsGroup("Options:");
 }
 
+const consultPatienceMs = 3000;
+
 /** Not `new URL()`, which resolves the vhosts "." and "..". */
 const urlParts = /^(amqps?:\/\/(?:[^/?]*@)?([^/?@]*))(?:\/([^?@]*))?(\?[^@]*)?$/is;
 
@@ -88,6 +90,14 @@ export class Broker {
     }
   }
 
+  /** Asks the management API what a command can do without. Nothing if no one has named it, or it fails or is slow. */
+  async consult<T>(ask: (api: ManagementApi) => Promise<T>): Promise<T | undefined> {
+    if (!this.hasManagementUrl) return undefined;
+    return this.management(consultPatienceMs)
+      .then(ask)
+      .catch(() => undefined);
+  }
+
   /** Lends a connection that has not started, declares nothing unless told to, and ends at the first loss. */
   async lend<T>(options: Omit<ConnectionOptions, "url">, work: (connection: Connection) => Promise<T>): Promise<T> {
     const { url, delayPrefix } = this;
@@ -114,11 +124,4 @@ export function codeOf(error: unknown): HoplineError["code"] | undefined {
 /** Throws the error again. What the transport refuses as an option came from the command line. */
 export function blameCall(error: unknown): never {
   throw codeOf(error) === "INVALID_OPTION" ? new WrongCall(reasonOf(error), { cause: error }) : error;
-}
-
-/** Throws the error again, in the command line's terms if it means that there is no such stream. */
-export function blameStream(error: unknown, stream: string, { vhost }: Broker): never {
-  if (codeOf(error) !== "TOPOLOGY_MISSING") throw error;
-  const missing = `Vhost ${JSON.stringify(vhost)} has no stream ${JSON.stringify(stream)}.`;
-  throw new Error(`${missing} Check the names, or pass --declare to create it.`, { cause: error });
 }

@@ -23,6 +23,7 @@ export interface DeclaredQueue {
   service: string;
   readonly name: string;
   isConsumed: boolean;
+  readonly isExternal: boolean;
   /** If gomessaging's names give the queue to that service alone: the exchange that it is named after. */
   ownExchange?: string;
 }
@@ -53,6 +54,10 @@ export class Declared {
     }
   }
 
+  get consumedQueues(): DeclaredQueue[] {
+    return [...this.queues.values()].filter(({ isConsumed }) => isConsumed);
+  }
+
   get bindings(): DeclaredBinding[] {
     return [...this.#bindings.values()].flatMap((bindings) => [...bindings.values()]);
   }
@@ -81,7 +86,12 @@ export class Declared {
 
     if (destinationExchange) this.#addExchange(service, destinationExchange, undefined);
     else if (queueName && (consumes || !hasExchange)) {
-      const queue = entryOf(this.queues, queueName, () => ({ service, name: queueName, isConsumed: false }));
+      const queue = entryOf(this.queues, queueName, () => ({
+        service,
+        name: queueName,
+        isConsumed: false,
+        isExternal: !!external,
+      }));
       const owner = consumes && named ? readQueueName(queueName, exchange) : undefined;
       if (owner !== undefined && isNamedAfter(owner, service)) Object.assign(queue, { service, ownExchange: source });
       else if (consumes && !queue.isConsumed) queue.service = service;

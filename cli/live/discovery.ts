@@ -9,15 +9,13 @@ import type { BindingInfo, ExchangeInfo, QueueInfo } from "hopline/tck";
 import { entryOf } from "../../spec/maps.js";
 import { ownerOfDeadQueue } from "../../spec/retry-names.js";
 import { topologyVocabulary } from "../../spec/topology/vocabulary.js";
-import { isNamedAfter, readExchangeName, readQueueName, tailService } from "./names.js";
+import { ephemeralSuffix, isEphemeral, isNamedAfter, readExchangeName, readQueueName, tailService } from "./names.js";
 import type { VhostState } from "./vhost.js";
 
 /** A broker keeps no record of who publishes. With this service in their place, no check finds a key unpublished. */
 const unknownSenders = "(unknown senders)";
 /** Stands for whoever reads a queue whose name and connections name no service. */
 const unknownReaders = "(unknown readers)";
-
-const ephemeralSuffix = /-[\da-f]{8}(?:(?:-[\da-f]{4}){3}-[\da-f]{12})?$/;
 
 /** The topologies that a vhost implies, and the exchanges of kinds that a topology cannot hold. */
 export function discover(state: VhostState): { topologies: Topology[]; leftOut: ExchangeInfo[] } {
@@ -31,6 +29,7 @@ export function discover(state: VhostState): { topologies: Topology[]; leftOut: 
     const exchange = state.exchanges.get(binding.source);
     const queue = binding.destination_type === "queue" ? state.queues.get(binding.destination) : undefined;
     if (queue) bound.add(queue.name);
+    if (queue?.exclusive && isNamedAfter(queue.name, tailService)) continue;
     // The listings are not of one instant, so either end may be missing from its own.
     if (!exchange || (!queue && binding.destination_type === "queue")) continue;
     if (!topologyVocabulary.exchangeKinds.includes(exchange.type)) {
@@ -72,8 +71,12 @@ function ownerOf(queue: QueueInfo, exchange: ExchangeInfo, state: VhostState): s
   return [...(state.readers.get(queue.name) ?? [])].find((service) => isNamedAfter(name, service)) ?? name;
 }
 
-function readersOf(queue: QueueInfo | undefined, state: VhostState): Iterable<string> {
-  return (queue && state.readers.get(queue.name)) ?? [unknownReaders];
+/** A reader that is seen must not hide those that are not. */
+function readersOf(queue: QueueInfo | undefined, state: VhostState): string[] {
+  if (!queue) return [unknownReaders];
+  const { named = 0, nameless = 0 } = state.consumersListed.get(queue.name) ?? {};
+  const hasOthers = named === 0 || nameless > 0 || (!!state.blindSpot && queue.consumers !== named);
+  return [...(state.readers.get(queue.name) ?? []), ...(hasOthers ? [unknownReaders] : [])];
 }
 
 function consumerOf(
@@ -107,11 +110,6 @@ function placeOf(exchange: Pick<ExchangeInfo, "name" | "type">): Omit<Endpoint, 
 /** Whoever waits for a service's responses sends it requests. */
 function requestsBehind(responses: ExchangeInfo): Pick<ExchangeInfo, "name" | "type"> {
   return { name: serviceRequestExchangeName(readExchangeName(responses)?.stem ?? ""), type: "direct" };
-}
-
-function isEphemeral({ name, exclusive, auto_delete, arguments: given }: QueueInfo): boolean {
-  // Eight hex digits may as well be a suffix that someone chose, but not on a queue that expires within a minute.
-  return exclusive || auto_delete || (ephemeralSuffix.test(name) && Number(given["x-expires"]) <= 60_000);
 }
 
 function isWorkQueue(queue: QueueInfo, { ladders }: VhostState): boolean {

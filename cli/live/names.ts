@@ -7,12 +7,13 @@ import {
   serviceResponseExchangeName,
   topicExchangeName,
 } from "hopline/spec";
-import type { ExchangeInfo } from "hopline/tck";
+import type { ExchangeInfo, QueueInfo } from "hopline/tck";
 import {
   defaultDelayPrefix,
   highPriorityPrefix,
   isGateName,
   ladderName,
+  ownerOfDeadQueue,
   readLadderName,
 } from "../../spec/retry-names.js";
 import type { QueueRole } from "./keeping.js";
@@ -52,6 +53,46 @@ export function readQueueName(queue: string, exchange: Pick<ExchangeInfo, "name"
   return (queue.startsWith(start) && queue.slice(start.length)) || undefined;
 }
 
+/** What a queue's name alone says, if it is one of gomessaging's. */
+export function readServiceQueueName(queue: string): { owner: string; mayHaveSuffix: boolean } | undefined {
+  for (const { type, nameOf } of exchangeRules) {
+    const ending = nameOf("");
+    const name = queue.slice(0, queue.indexOf(`${ending}.queue`) + ending.length);
+    const owner = readQueueName(queue, { name, type });
+    if (owner !== undefined) return { owner, mayHaveSuffix: type === "topic" };
+  }
+  return undefined;
+}
+
+/** The names that are certain to be services', since they come from where no `queueSuffix` can be. */
+export function servicesSeenIn(vhost: {
+  readonly exchanges: ReadonlyMap<string, ExchangeInfo>;
+  readonly queues: ReadonlyMap<string, unknown>;
+  readonly connected: ReadonlySet<string>;
+}): Set<string> {
+  const services = new Set(vhost.connected);
+  for (const exchange of vhost.exchanges.values()) {
+    const named = readExchangeName(exchange);
+    if (named && exchange.type !== "topic") services.add(named.stem);
+  }
+  for (const queue of vhost.queues.keys()) {
+    const named = readServiceQueueName(ownerOfDeadQueue(queue) ?? queue);
+    if (named && !named.mayHaveSuffix) services.add(named.owner);
+  }
+  return services;
+}
+
+/** How the name of an ephemeral queue ends. */
+export const ephemeralSuffix = /-[\da-f]{8}((?:-[\da-f]{4}){3}-[\da-f]{12})?$/;
+
+/** Whether the queue goes away with its consumer. */
+export function isEphemeral({ name, exclusive, auto_delete, arguments: given }: QueueInfo): boolean {
+  const suffix = ephemeralSuffix.exec(name);
+  // Eight hex digits may as well be a suffix that someone chose, but not on a queue that expires within a minute.
+  const longestExpiryMs = suffix?.[1] ? Number.POSITIVE_INFINITY : 60_000;
+  return exclusive || auto_delete || (!!suffix && Number(given["x-expires"]) <= longestExpiryMs);
+}
+
 /** Whether the name is the service's own, or the service's with a suffix. */
 export function isNamedAfter(name: string, service: string): boolean {
   return name === service || name.startsWith(`${service}-`);
@@ -59,7 +100,7 @@ export function isNamedAfter(name: string, service: string): boolean {
 
 /** The service in a connection's name, as hopline writes it or as gomessaging's transports do. */
 export function readConnectionName(name: unknown): string | undefined {
-  const match = typeof name === "string" ? /^(.+) consumer on \S*$|^([^#]+)#[^#]*#@/s.exec(name) : null;
+  const match = typeof name === "string" ? /^(.+) (?:consumer|publisher) on \S*$|^([^#]+)#[^#]*#@/s.exec(name) : null;
   return match?.[1] ?? match?.[2];
 }
 

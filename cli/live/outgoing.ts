@@ -1,10 +1,12 @@
 import { type Command, Option } from "commander";
+import type { Headers } from "hopline/spec";
 import { WrongCall } from "../errors.js";
 import { readRaw, readText, type SizeLimit, standardInput } from "../input/files.js";
 import { compactJson } from "../input/json-layout.js";
 import { JsonScanner } from "../input/json-scanner.js";
 import { isJsonType } from "./content.js";
-import { namedValues, someText } from "./option-values.js";
+import { headerValues } from "./header-values.js";
+import { someText } from "./option-values.js";
 
 /** The transport's `maxMessageBytes`, and RabbitMQ 4's `max_message_size`. */
 const maxMebibytes = 16;
@@ -17,7 +19,7 @@ const jsonLimit: SizeLimit = { mebibytes: 2 * maxMebibytes, advice };
 export interface OutgoingFlags {
   file?: string;
   contentType?: string;
-  header?: Record<string, string>;
+  header?: Headers;
   source: string;
 }
 
@@ -27,7 +29,7 @@ export function addOutgoingOptions(command: Command): Command {
     .argument("[payload]", "the payload as JSON, or - for standard input")
     .option("-f, --file <file>", "read the payload from this file", someText)
     .option("--content-type <type>", "for a payload that is not JSON; it is sent byte for byte", someText)
-    .option("-H, --header <name=value>", "a header, or with ce- a CloudEvents attribute; repeatable", namedValues)
+    .option("-H, --header <name=value>", "a header, or with ce- a CloudEvents attribute; repeatable", headerValues)
     .addOption(new Option("--source <service>", "the service to send as").default("hopline-cli").argParser(someText));
 }
 

@@ -1,13 +1,34 @@
 import type { QueueCounts } from "hopline";
-import type { BindingInfo, ExchangeInfo, ManagementApi, ManagementError, QueueInfo } from "hopline/tck";
-import { entryOf } from "../../spec/maps.js";
+import type { BindingInfo, ExchangeInfo, ManagementError, QueueInfo } from "hopline/tck";
 import { type Broker, codeOf } from "./broker.js";
-import { Ladders, readConnectionName } from "./names.js";
+import { Ladders } from "./names.js";
+import { type Obstacle, type Readers, readReaders } from "./readers.js";
 
 const questionsAtOnce = 16;
+/** In these states a queue is out of reach, or reports that it is empty whatever it holds. */
+const silentStates = ["down", "crashed", "stopped", "minority"];
+
+const askOverAmqp = "Set RABBITMQ_URL or pass --url, so that the queues themselves are asked";
+const obstacles = {
+  statisticsOff: { cause: "the broker's statistics are off", remedy: askOverAmqp },
+  tooNew: {
+    cause: "the broker has no statistics on them yet",
+    remedy: `${askOverAmqp}, or try again in a few seconds`,
+  },
+  exclusive: { cause: "only its own connection may ask an exclusive queue", remedy: "Count it in its service" },
+  refused: {
+    cause: "the broker does not let this user count them",
+    remedy: "See docs/permissions.md#the-command-line",
+  },
+  silent: { cause: "they do not answer", remedy: "Check that their nodes are up, and try again" },
+} satisfies Record<string, Obstacle>;
+
+/** A queue's counts. Those from statistics are some seconds old. */
+type Count = QueueCounts & { readonly isFromStatistics?: true };
+export type Counts = ReadonlyMap<string, Count>;
 
 /** What a vhost holds. */
-export interface VhostState {
+export interface VhostState extends Readers {
   /** The broker's, or `""`. */
   readonly version: string;
   readonly exchanges: ReadonlyMap<string, ExchangeInfo>;
@@ -15,8 +36,6 @@ export interface VhostState {
   /** Without the default exchange's, and without those by which hopline delays or renews a message. */
   readonly bindings: readonly BindingInfo[];
   readonly ladders: Ladders;
-  /** The services that consume each queue, as far as their connections say. It is some seconds behind. */
-  readonly readers: ReadonlyMap<string, ReadonlySet<string>>;
 }
 
 /** Reads a vhost through the management API, and changes nothing. */
@@ -26,7 +45,7 @@ export async function readVhost(broker: Broker): Promise<VhostState> {
     api.exchanges(),
     api.queues(),
     api.bindings(),
-    readersIn(api),
+    readReaders(api),
     api.version().catch(() => ""),
   ]);
   const [exchanges, queues, bindings, readers, version] = await listings.catch((cause: ManagementError) => {
@@ -43,36 +62,52 @@ export async function readVhost(broker: Broker): Promise<VhostState> {
       (binding) => binding.source !== "" && !ladders.has(binding.source) && !isWayBack(binding),
     ),
     ladders,
-    readers,
+    ...readers,
   };
 }
 
 /**
  * The counts of those queues that exist. They come over AMQP, since by the management API's a service that has just
- * started has no consumer. Without an AMQP URL those have to do, and a queue that has none yet is left out.
+ * started has no consumer. Without an AMQP URL those have to do. A queue whose counts are unknown is left out.
+ *
+ * @param onUnknown Is told of each such queue. Without it, a queue that the user may not count fails the whole count.
  */
 export async function countQueues(
   broker: Broker,
   state: VhostState,
   names: readonly string[],
-): Promise<Map<string, QueueCounts>> {
-  const counts = new Map<string, QueueCounts>();
-  const toAsk: string[] = [];
-  for (const name of new Set(names)) {
-    const queue = state.queues.get(name);
-    const { messages_ready: messages, consumers } = queue ?? {};
-    // Only its own connection may ask about an exclusive queue.
-    if (queue && broker.hasUrl && !queue.exclusive) toAsk.push(name);
-    else if (messages !== undefined && consumers !== undefined) counts.set(name, { messages, consumers });
+  onUnknown?: (queue: string, obstacle: Obstacle) => void,
+): Promise<Map<string, Count>> {
+  const counts = new Map<string, Count>();
+  const take = ({ name, state: condition = "" }: QueueInfo, counted: Count): void => {
+    if (counted.messages + counted.consumers === 0 && silentStates.includes(condition))
+      onUnknown?.(name, obstacles.silent);
+    else counts.set(name, counted);
+  };
+  const takeStatistics = (queue: QueueInfo, otherwise: Obstacle): void => {
+    const { messages_ready: messages, consumers } = queue;
+    if (messages === undefined || consumers === undefined) onUnknown?.(queue.name, otherwise);
+    else take(queue, { messages, consumers, isFromStatistics: true });
+  };
+
+  const toAsk: QueueInfo[] = [];
+  for (const queue of [...new Set(names)].flatMap((name) => state.queues.get(name) ?? [])) {
+    if (!broker.hasUrl) takeStatistics(queue, state.hasStatistics ? obstacles.tooNew : obstacles.statisticsOff);
+    else if (queue.exclusive) takeStatistics(queue, obstacles.exclusive);
+    else toAsk.push(queue);
   }
   if (!broker.hasUrl) return counts;
   await broker.lend({ serviceName: "hopline-cli" }, async (connection) => {
     const askInTurn = async (): Promise<void> => {
-      for (let name = toAsk.pop(); name !== undefined; name = toAsk.pop()) {
+      for (let queue = toAsk.pop(); queue; queue = toAsk.pop()) {
         try {
-          counts.set(name, await connection.queueCounts(name));
+          take(queue, await connection.queueCounts(queue.name));
         } catch (error) {
-          if (codeOf(error) !== "TOPOLOGY_MISSING") throw error;
+          const code = codeOf(error);
+          // A classic queue whose node is down is "not found" too, like one that was deleted a moment ago.
+          if (code === "TOPOLOGY_MISSING") onUnknown?.(queue.name, obstacles.silent);
+          else if (onUnknown && code === "ACCESS_DENIED") takeStatistics(queue, obstacles.refused);
+          else throw error;
         }
       }
     };
@@ -85,18 +120,4 @@ export async function countQueues(
 /** From the exchange through which a consumer with few permissions copies a message to the end of its queue. */
 function isWayBack({ source, destination, arguments: match }: BindingInfo): boolean {
   return source === destination && match["hopline-to-queue"] === destination;
-}
-
-async function readersIn(api: ManagementApi): Promise<Map<string, Set<string>>> {
-  // A broker whose statistics are switched off refuses these listings, and the rest is of use without them.
-  const [consumers, connections] = await Promise.all([api.consumers(), api.connections()]).catch(() => [[], []]);
-  const services = new Map(
-    connections.map(({ name, client_properties }) => [name, readConnectionName(client_properties?.connection_name)]),
-  );
-  const readers = new Map<string, Set<string>>();
-  for (const { queue, channel_details } of consumers) {
-    const service = services.get(channel_details.connection_name);
-    if (service) entryOf(readers, queue.name, () => new Set()).add(service);
-  }
-  return readers;
 }

@@ -244,10 +244,11 @@ describe.concurrent("drift", { timeout: 120_000 }, () => {
       ["foreign-binding", "Operators", undefined],
       ["stale-binding", "Busy", false],
       ["stale-binding", "Theirs", false],
+      ["unread-queue", undefined, undefined],
     ]);
     expect(await run(bus, ["drift", ".", "--ignore", "stale-binding", "--prune", "-y"], { cwd })).toMatchObject({
       code: 0,
-      stdout: expect.stringContaining("no drift, 1 warning"),
+      stdout: expect.stringContaining("no drift, 2 warnings"),
     });
   });
 
