@@ -2,6 +2,7 @@ import { startBroker } from "hopline/tck";
 import { afterAll, beforeAll, describe, it } from "vitest";
 import { consumes, service } from "../../spec/test/topologies.js";
 import { ownBus, unique } from "../../test/bus.js";
+import { isFrom } from "../../test/version.js";
 import { run, runJson } from "./live.js";
 
 const events = "events.topic.exchange";
@@ -70,6 +71,17 @@ describe.concurrent("with statistics off", { timeout: 120_000 }, () => {
       code: 1,
       stdout: expect.stringMatching(/^error unknown-count\n.*statistics are off\n {2}Set RABBITMQ_URL.*: 1 error\n$/s),
     });
+  });
+
+  it("drift needs only the manual's permissions, and names a queue that it may not count", async (context) => {
+    const { expect, onTestFinished } = context;
+    const bus = await ownBus(onTestFinished, broker);
+    await twoQueuesOn(bus);
+    const permissions = { configure: "^$", write: "\\.web$", read: "\\.(web|exchange)$" };
+    const { json } = await runJson(bus, prune, { input, env: await managerOf(bus, onTestFinished, permissions) });
+    const unknown = json.findings.flatMap(({ queues = [] }) => queues);
+    // Earlier versions count a queue for anyone.
+    expect([json.pruned.length, unknown]).toEqual([1, isFrom("4.3") ? [shared] : []]);
   });
 
   it("drift still sees a harmful policy, and discover says what it lacks", async ({ expect, onTestFinished }) => {

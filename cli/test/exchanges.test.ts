@@ -27,7 +27,9 @@ describe.concurrent("an external exchange", { timeout: 120_000 }, () => {
     await raw.assertExchange(exchange, type, { durable: false, alternateExchange: "none" });
     await raw.assertQueue(exchange);
     await raw.bindQueue(exchange, exchange, "a.b", { tier: 2 });
-    const tail = await watching(bus, context, [...flags, "--exchange", exchange, "-n", "1", "--json"], options);
+    const url = await bus.urlWith({ configure: "hopline-tail-", write: "hopline-tail-", read: "hopline-tail-|Shop" });
+    const args = [...flags, "--exchange", exchange, "--url", url, "-n", "1", "--json"];
+    const tail = await watching(bus, context, args, options);
 
     raw.publish(exchange, "other", Buffer.from("0"), { headers: { tier: 3 } });
     await raw.waitForConfirms();
