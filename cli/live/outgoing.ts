@@ -1,16 +1,25 @@
 import { type Command, Option } from "commander";
+import type { Headers } from "hopline/spec";
 import { WrongCall } from "../errors.js";
-import { readRaw, readText, standardInput } from "../input/files.js";
-import { parseJson } from "../input/json.js";
+import { readRaw, readText, type SizeLimit, standardInput } from "../input/files.js";
+import { compactJson } from "../input/json-layout.js";
+import { JsonScanner } from "../input/json-scanner.js";
 import { isJsonType } from "./content.js";
-import { layOutJson } from "./json-text.js";
-import { namedValues, someText } from "./option-values.js";
+import { headerValues } from "./header-values.js";
+import { someText } from "./option-values.js";
+
+/** The transport's `maxMessageBytes`, and RabbitMQ 4's `max_message_size`. */
+const maxMebibytes = 16;
+const advice = `A message holds at most ${maxMebibytes} MiB: send less, or where to find the data.`;
+const bodyLimit: SizeLimit = { mebibytes: maxMebibytes, advice };
+/** JSON may shrink to a half, from UTF-16 or without its white space. */
+const jsonLimit: SizeLimit = { mebibytes: 2 * maxMebibytes, advice };
 
 /** What `publish` and `request` share. */
 export interface OutgoingFlags {
   file?: string;
   contentType?: string;
-  header?: Record<string, string>;
+  header?: Headers;
   source: string;
 }
 
@@ -20,7 +29,7 @@ export function addOutgoingOptions(command: Command): Command {
     .argument("[payload]", "the payload as JSON, or - for standard input")
     .option("-f, --file <file>", "read the payload from this file", someText)
     .option("--content-type <type>", "for a payload that is not JSON; it is sent byte for byte", someText)
-    .option("-H, --header <name=value>", "a header, or with ce- a CloudEvents attribute; repeatable", namedValues)
+    .option("-H, --header <name=value>", "a header, or with ce- a CloudEvents attribute; repeatable", headerValues)
     .addOption(new Option("--source <service>", "the service to send as").default("hopline-cli").argParser(someText));
 }
 
@@ -35,9 +44,13 @@ export async function readPayload(
     throw new WrongCall("The payload is given twice. Leave out the argument or --file.");
   const path = (file ?? argument) === "-" ? standardInput : file;
   if (contentType && !isJsonType(contentType)) {
-    return { body: path === undefined ? Buffer.from(argument as string) : await readRaw(path), contentType };
+    return { body: path === undefined ? Buffer.from(argument as string) : await readRaw(path, bodyLimit), contentType };
   }
-  const text = path === undefined ? (argument as string) : await readText(path);
-  await parseJson(path ?? "<payload>", text);
-  return { body: Buffer.from(layOutJson(text) as string), contentType: contentType ?? "application/json" };
+  const name = path ?? "<payload>";
+  const text = path === undefined ? (argument as string) : await readText(path, jsonLimit);
+  new JsonScanner(name, text).only();
+  const body = compactJson(text);
+  if (body.length > maxMebibytes * 2 ** 20)
+    throw new WrongCall(`${name}: larger than ${maxMebibytes} MiB, even without white space. ${advice}`);
+  return { body, contentType: contentType ?? "application/json" };
 }
