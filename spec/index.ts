@@ -1,6 +1,6 @@
 export { type AsyncApiDocument, type AsyncApiOptions, type AsyncApiSection, asyncApi } from "./asyncapi/document.js";
 export { checkTopologies } from "./checks/check-topologies.js";
-export type { Finding, FindingCode, Severity } from "./checks/finding.js";
+export { type Finding, type FindingCode, findingCodes, type Severity } from "./checks/finding.js";
 export { validate, validateTopologies } from "./checks/validate.js";
 export {
   AMQPCEHeaderKey,

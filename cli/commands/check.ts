@@ -1,15 +1,29 @@
+import { relative, sep } from "node:path";
 import { type Command, Option } from "commander";
-import { checkTopologies } from "hopline/spec";
-import { ExitCode } from "../errors.js";
-import { type Report, reportFormats } from "../findings-report.js";
+import { checkTopologies, type Finding } from "hopline/spec";
+import { Accepted } from "../check/accepted.js";
+import { codesIn } from "../check/codes.js";
+import { type Report, reportFormats } from "../check/report.js";
+import { ExitCode, WrongCall } from "../errors.js";
 import { filesHelp, TopologyFiles } from "../input/topology-files.js";
-import { deliver } from "../terminal.js";
+import { remark } from "../live/dialogue.js";
+import { manyTexts, someText } from "../live/option-values.js";
+import { count, deliver } from "../terminal.js";
 
 interface Options {
   format: keyof typeof reportFormats;
   json?: boolean;
   strict?: boolean;
+  ignore?: string[];
+  error?: string[];
+  accepted?: string;
+  updateAccepted?: boolean;
 }
+
+const examples = `
+Example:
+  hopline check topologies/ --ignore unconsumed-event --error schema-partly-refused
+  hopline check topologies/ --strict --accepted accepted.json --format github`;
 
 export function register(program: Command): void {
   program
@@ -19,19 +33,71 @@ export function register(program: Command): void {
     .addOption(new Option("-f, --format <format>", "how to report").choices(Object.keys(reportFormats)).default("text"))
     .addOption(new Option("--json", "the same as --format json").conflicts("format"))
     .option("--strict", "fail on warnings too")
-    .addHelpText("after", "\nExample:\n  hopline check topologies/ --strict --format github")
+    .option("--ignore <codes>", "leave out findings with these codes; repeatable", manyTexts)
+    .option("--error <codes>", "make errors of the warnings with these codes; repeatable", manyTexts)
+    .option("--accepted <file>", "let the findings in this file pass", someText)
+    .option("--update-accepted", "write all of today's findings to that file")
+    .addHelpText("after", examples)
     .action(run);
 }
 
-async function run(paths: string[], { format, json, strict }: Options): Promise<void> {
-  const input = await TopologyFiles.read(paths);
-  const findings: Report["findings"] = [];
-  for (const { topologyIndex, endpointIndex, ...finding } of checkTopologies(input.topologies)) {
-    findings.push({ ...(await input.placeOf(topologyIndex, endpointIndex)), ...finding });
+async function run(paths: string[], options: Options): Promise<void> {
+  const [ignoredCodes, errorCodes] = [codesIn("--ignore", options.ignore), codesIn("--error", options.error)];
+  const both = errorCodes.find((code) => ignoredCodes.includes(code));
+  if (both) throw new WrongCall(`${both} is named by both --ignore and --error. Choose one.`);
+  const { accepted: file, updateAccepted = false } = options;
+  if (updateAccepted && !file) throw new WrongCall("--update-accepted needs --accepted <file>.");
+  if (file && paths.some((folder) => isTopologyIn(folder, file))) {
+    throw new WrongCall(
+      `${file} would be read as a topology. Keep it outside the folder, or begin its name with a dot.`,
+    );
   }
+  const accepted = file ? await Accepted.read(file, updateAccepted) : new Accepted([]);
+
+  const input = await TopologyFiles.read(paths);
+  const all = checkTopologies(input.topologies);
+  // The file sees every finding, so that ignoring a code does not make its entries look unused.
+  const unaccepted = all.filter((finding) => !accepted.covers(finding));
+  const heeded = unaccepted.filter(({ code }) => !ignoredCodes.includes(code));
+  const updated = updateAccepted && file;
+  if (updated) {
+    await accepted.write(file, heeded);
+    remark(`${file}: accepted ${count(heeded.length, "new finding")}, and dropped ${accepted.unused.length} unused.`);
+  }
+
+  const findings = updated ? [] : heeded;
+  for (const finding of findings) if (errorCodes.includes(finding.code)) finding.severity = "error";
   const errors = findings.filter(({ severity }) => severity === "error").length;
-  const passed = (strict ? findings.length : errors) === 0;
-  const report = { passed, services: input.services.length, errors, warnings: findings.length - errors, findings };
-  process.exitCode = passed ? ExitCode.ok : ExitCode.failure;
-  await deliver(reportFormats[json ? "json" : format](report));
+  const ignored = unaccepted.length - heeded.length;
+  const report: Report = {
+    passed: (options.strict ? findings.length : errors) === 0,
+    services: input.services.length,
+    errors,
+    warnings: findings.length - errors,
+    ignored,
+    accepted: all.length - ignored - findings.length,
+    findings: await placed(findings, input),
+    unusedAccepted: updated ? [] : accepted.unused,
+  };
+  process.exitCode = report.passed ? ExitCode.ok : ExitCode.failure;
+  await deliver(reportFormats[options.json ? "json" : options.format](report));
+}
+
+/** A step that begins with a dot leads out of the folder, or to something hidden. */
+function isTopologyIn(folder: string, file: string): boolean {
+  return (
+    /\.json$/i.test(file) &&
+    !relative(folder, file)
+      .split(sep)
+      .some((step) => step.startsWith("."))
+  );
+}
+
+function placed(findings: readonly Finding[], input: TopologyFiles): Promise<Report["findings"]> {
+  return Promise.all(
+    findings.map(async ({ topologyIndex, endpointIndex, ...finding }) => ({
+      ...(await input.placeOf(topologyIndex, endpointIndex)),
+      ...finding,
+    })),
+  );
 }

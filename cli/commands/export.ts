@@ -1,41 +1,43 @@
-import { existsSync } from "node:fs";
-import { pathToFileURL } from "node:url";
 import type { Command } from "commander";
 import type { Topology } from "hopline/spec";
-import { ExitCode, reasonOf, WrongCall } from "../errors.js";
+import { ExitCode } from "../errors.js";
+import { connectionsOf, type HasTopology } from "../export/connections.js";
 import { asTopology } from "../input/topology-shape.js";
+import { someText } from "../live/option-values.js";
 import { complain, deliver, toJson } from "../terminal.js";
 
 const uuid = /[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 
-interface HasTopology {
-  topology(): unknown;
+interface Options {
+  output?: string;
+  factory?: string;
 }
 
 export function register(program: Command): void {
   program
     .command("export")
     .description("write the topology of the connections that a module exports, without connecting")
-    .argument("<modules...>", "JavaScript modules that export connections and do not start them")
+    .argument("<modules...>", "JavaScript modules that export connections, or a function that makes them")
+    .option("--factory <name>", "call this export, which may be async, to get the connections", someText)
     .option("-o, --output <file>", "write to this file (default: standard output)")
     .option("--json", "write JSON, as this command always does")
     .addHelpText("after", "\nExample:\n  hopline export dist/messaging.js -o topologies/billing.json")
     .action(run);
 }
 
-async function run(modules: string[], { output }: { output?: string }): Promise<void> {
+async function run(modules: string[], options: Options): Promise<void> {
   // A module may leave a timer or a socket open, which must not keep the command from ending.
-  await write(modules, output).finally(() => setTimeout(() => process.exit()).unref());
+  await write(modules, options).finally(() => setTimeout(() => process.exit()).unref());
 }
 
-async function write(modules: string[], output: string | undefined): Promise<void> {
+async function write(modules: string[], { output, factory }: Options): Promise<void> {
   // A connection needs a URL even if it is never started; and if it is, it must not find the real broker there.
   process.env.RABBITMQ_URL = "memory://export.invalid";
   const topologies: Topology[] = [];
   const seen = new Set<HasTopology>();
   for (const path of modules) {
     await asGuest(path, async () => {
-      for (const connection of await connectionsOf(path)) {
+      for (const connection of await connectionsOf(path, factory)) {
         if (!seen.has(connection))
           topologies.push(asTopology(`${path}: topology()`, { ...Object(await connection.topology()) }, []));
         seen.add(connection);
@@ -62,7 +64,7 @@ async function asGuest(path: string, work: () => Promise<void>): Promise<void> {
   const { write } = process.stdout;
   const onExit = (): void => {
     complain(
-      `${path} ended the process while it was loading. Export connections from a module that only sets them up.`,
+      `${path} ended the process while it was loading, or waits for something that never comes. Export connections from a module that only sets them up.`,
     );
     process.exitCode = ExitCode.failure;
   };
@@ -74,28 +76,4 @@ async function asGuest(path: string, work: () => Promise<void>): Promise<void> {
     process.off("exit", onExit);
     process.stdout.write = write;
   }
-}
-
-async function connectionsOf(path: string): Promise<HasTopology[]> {
-  if (!existsSync(path)) throw new WrongCall(`${path}: no such file`);
-  const exported: object = await import(pathToFileURL(path).href).catch((error: NodeJS.ErrnoException) => {
-    if (error?.code !== "ERR_UNKNOWN_FILE_EXTENSION") throw new Error(`${path} failed to load: ${reasonOf(error)}`);
-    throw new WrongCall(
-      `${path}: Node.js cannot load this. Name the compiled file, or set NODE_OPTIONS="--import tsx".`,
-    );
-  });
-  // Two levels: CommonJS exports arrive inside `default`, and one of them may be a list of connections.
-  const found = connectionsIn(Object.values(exported), 2);
-  if (found.length === 0)
-    throw new WrongCall(`${path} exports no connection. Add one: export const connection = new Connection(…)`);
-  return found;
-}
-
-function connectionsIn(values: unknown[], levels: number): HasTopology[] {
-  return values.flatMap((value) => {
-    if (typeof value !== "object" || value === null) return [];
-    if (typeof (value as HasTopology).topology === "function") return [value as HasTopology];
-    const isCollection = Array.isArray(value) || [null, Object.prototype].includes(Object.getPrototypeOf(value));
-    return isCollection && levels > 0 ? connectionsIn(Object.values(value), levels - 1) : [];
-  });
 }

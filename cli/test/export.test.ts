@@ -1,7 +1,7 @@
 import { pathToFileURL } from "node:url";
 import { describe, it } from "vitest";
 import { publishes, service } from "../../spec/test/topologies.js";
-import { hopline, inRepository, scratchFolders } from "./hopline.js";
+import { hopline, inRepository, scratchFolders, start } from "./hopline.js";
 
 const folderOf = scratchFolders();
 const topologyOf = (name) => service(name, publishes("Order.Created"));
@@ -43,6 +43,39 @@ describe.concurrent("hopline export", () => {
     expect([code, JSON.parse(stdout), stderr]).toEqual([0, topologyOf("a"), "hello\n"]);
   });
 
+  it.for([
+    [
+      "a.mjs",
+      `export default async () => { await new Promise((go) => setTimeout(go, 10)); return [${connection("a")}]; }; export function other() {}`,
+    ],
+    ["a.mjs", `export class Module {} export const build = () => ({ a: ${connection("a")} });`],
+    ["a.mjs", `export const connection = Promise.resolve(${connection("a")});`],
+    ["a.cjs", `module.exports = async () => ${connection("a")};`],
+    ["a.cjs", `exports.__esModule = true; exports.other = () => {}; exports.default = async () => ${connection("a")};`],
+    ["a.mjs", `export const a = ${connection("a")}; export default () => process.exit(3);`],
+  ])("takes the factory, where it needs one, in module %#", async ([file, source], { expect }) => {
+    const { code, stdout, stderr } = await exported({ [file]: source });
+    expect([code, stderr, JSON.parse(stdout)]).toEqual([0, "", topologyOf("a")]);
+  });
+
+  it("calls the factory that is named", async ({ expect }) => {
+    const cwd = folderOf({ "a.mjs": `export const a = ${connection("a")}, b = async () => ${connection("b")};` });
+    const [found, missing] = await Promise.all(
+      ["b", "c"].map((name) => hopline(["export", "a.mjs", "--factory", name], { cwd })),
+    );
+    expect(JSON.parse(found.stdout)).toEqual(topologyOf("b"));
+    expect(missing).toMatchObject({ code: 2, stderr: expect.stringContaining('no function "c". It has "b".') });
+  });
+
+  it("says that it waits for a slow factory", async ({ expect }) => {
+    const cwd = folderOf({ "a.mjs": "export default () => new Promise(() => setInterval(() => {}, 1000));" });
+    const { child, output } = start(["export", "a.mjs"], { cwd });
+    await expect
+      .poll(() => output.stderr)
+      .toContain('a.mjs: still waiting for the factory "default"')
+      .finally(() => child.kill());
+  });
+
   it("gives the module a URL, but not the real broker's", async ({ expect }) => {
     const source = `console.log(process.env.RABBITMQ_URL); export default ${connection("a")};`;
     const { stderr } = await exported({ "a.mjs": source }, { RABBITMQ_URL: "amqp://localhost/real" });
@@ -52,6 +85,10 @@ describe.concurrent("hopline export", () => {
   it.for([
     ["setInterval(() => {}, 1000); export const a = 1;", 2, "a.mjs exports no connection"],
     ['throw new Error("no database");', 1, "a.mjs failed to load: no database"],
+    ["export const a = () => {}, b = a;", 2, 'Choose one of "a", "b" with --factory'],
+    ["export default async () => {};", 2, 'the factory "default" must give a connection'],
+    ['export default async () => { throw new Error("no vault"); };', 1, 'the factory "default" failed: no vault'],
+    ["export default () => new Promise(() => {});", 1, "waits for something that never comes"],
     ["throw null;", 1, "a.mjs failed to load: null"],
     ["process.exit(0);", 1, "a.mjs ended the process while it was loading"],
     ["export default { topology: () => ({}) };", 2, "a.mjs: topology(): $.serviceName is missing"],

@@ -1,0 +1,89 @@
+import { existsSync } from "node:fs";
+import { pathToFileURL } from "node:url";
+import { quote } from "../../spec/text.js";
+import { reasonOf, WrongCall } from "../errors.js";
+import { remark } from "../live/dialogue.js";
+
+/** The least that counts as a connection. */
+export interface HasTopology {
+  topology(): unknown;
+}
+
+type Exports = Record<string, unknown>;
+
+/** A factory that takes longer may be waiting for a server. */
+const patienceMs = 3000;
+
+/**
+ * The connections that a module exports, or that its factory makes. A module that exports a connection has none of its
+ * functions called unless one is named, since any of them might start the service.
+ */
+export async function connectionsOf(path: string, factory: string | undefined): Promise<HasTopology[]> {
+  const exported = await load(path);
+  // Two levels: CommonJS exports arrive inside `default`, and one of them may be a list of connections.
+  const ready = connectionsIn(Object.values(exported), 2);
+  if (ready.length > 0 && factory === undefined) return ready;
+
+  const [name, make] = chooseFactory(path, factoriesIn(exported), factory);
+  const slow = setTimeout(() => remark(`${path}: still waiting for the factory ${quote(name)}.`), patienceMs).unref();
+  let result: unknown;
+  try {
+    result = await make();
+  } catch (error) {
+    throw new Error(`${path}: the factory ${quote(name)} failed: ${reasonOf(error)}`, { cause: error });
+  } finally {
+    clearTimeout(slow);
+  }
+  const made = connectionsIn([result], 2);
+  if (made.length > 0) return made;
+  throw new WrongCall(`${path}: the factory ${quote(name)} must give a connection, or a list or plain object of them.`);
+}
+
+async function load(path: string): Promise<Exports> {
+  if (!existsSync(path)) throw new WrongCall(`${path}: no such file`);
+  return import(pathToFileURL(path).href).catch((error: NodeJS.ErrnoException) => {
+    if (error?.code !== "ERR_UNKNOWN_FILE_EXTENSION") throw new Error(`${path} failed to load: ${reasonOf(error)}`);
+    throw new WrongCall(
+      `${path}: Node.js cannot load this. Name the compiled file, or set NODE_OPTIONS="--import tsx".`,
+    );
+  });
+}
+
+/** The exported functions and promises, by name. A CommonJS module's are inside `default`. */
+function factoriesIn(exported: Exports): Map<string, () => unknown> {
+  const all: Exports = { ...exported, ...(isCollection(exported.default) && exported.default) };
+  const factories = new Map<string, () => unknown>();
+  for (const [name, value] of Object.entries(all)) {
+    if (value instanceof Promise) factories.set(name, () => value);
+    else if (typeof value === "function" && !/^class\b/.test(String(value))) factories.set(name, () => value());
+  }
+  return factories;
+}
+
+function chooseFactory<T>(path: string, factories: Map<string, T>, named: string | undefined): [string, T] {
+  const names = [...factories.keys()];
+  const name = named ?? (names.length === 1 ? names[0] : undefined) ?? "default";
+  const factory = factories.get(name);
+  if (factory) return [name, factory];
+  const list = names.map(quote).join(", ") || "none";
+  if (named !== undefined)
+    throw new WrongCall(`--factory: ${path} exports no function ${quote(name)}. It has ${list}.`);
+  throw new WrongCall(
+    names.length > 0
+      ? `${path} exports no connection, and several functions. Choose one of ${list} with --factory.`
+      : `${path} exports no connection. Add one, or a function that makes one: export const connection = new Connection(…)`,
+  );
+}
+
+function connectionsIn(values: unknown[], levels: number): HasTopology[] {
+  return values.flatMap((value) => {
+    if (typeof value === "object" && typeof (value as HasTopology | null)?.topology === "function")
+      return [value as HasTopology];
+    return isCollection(value) && levels > 0 ? connectionsIn(Object.values(value), levels - 1) : [];
+  });
+}
+
+function isCollection(value: unknown): value is object {
+  if (typeof value !== "object" || value === null) return false;
+  return Array.isArray(value) || [null, Object.prototype].includes(Object.getPrototypeOf(value));
+}
