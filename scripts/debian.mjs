@@ -4,6 +4,7 @@ import { say, step, succeeds } from "./shell.mjs";
 /** Each Debian package that the tests need, with a command that succeeds where it, or its like, is installed. */
 const testPackages = {
   chromium: ["sh", "-c", 'test -x "$CHROMIUM_PATH" || command -v chromium || command -v google-chrome'],
+  "golang-go": ["go", "version"],
   "python3-celery": ["/usr/bin/python3", "-c", "import celery"],
   "python3-kombu": ["/usr/bin/python3", "-c", "import kombu"],
   "python3-pika": ["/usr/bin/python3", "-c", "import pika"],

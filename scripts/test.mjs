@@ -3,6 +3,7 @@ import { resolve } from "node:path";
 import { canStartBrokers, whatToInstall, withBroker } from "./broker.mjs";
 import { buildCheckout } from "./checkout.mjs";
 import { installTestPackages } from "./debian.mjs";
+import { provideGo } from "./go.mjs";
 import { main, root, run, say } from "./shell.mjs";
 
 /** gomessaging's test data belongs to gomessaging, and is not part of this repository. */
@@ -20,6 +21,7 @@ await main(async (args) => {
   await buildCheckout();
   return withBroker(async (broker) => {
     if (!(await canStartBrokers())) say(`tests that start a broker of their own will fail. ${await whatToInstall()}`);
+    await provideGo();
     await installTestPackages();
     const env = { ...broker, GOMESSAGING_FIXTURES: fixtures };
     const code = await run(process.execPath, ["node_modules/vitest/vitest.mjs", "run", ...args], { env });

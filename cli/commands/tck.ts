@@ -2,12 +2,17 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { constants } from "node:os";
 import { dirname } from "node:path";
 import type { Command } from "commander";
-import type { BrokerAccess, KitReport, Level } from "hopline/tck";
+import type { BrokerAccess, KitReport, KnownFailures, Level, Origin } from "hopline/tck";
+import { readText, standardInput } from "../input/files.js";
+import { parseJson } from "../input/json.js";
+import { toJson } from "../terminal.js";
 
 interface Options {
   adapter: string;
   scenarios?: string;
+  knownFailures?: string;
   level?: string[];
+  origin?: Origin;
   filter?: string[];
   seed?: number;
   jobs?: number;
@@ -28,12 +33,14 @@ export function register(program: Command): void {
     .description("run the conformance kit against an adapter, on the broker that RABBITMQ_URL names")
     .requiredOption("--adapter <executable>", "the adapter to test")
     .option("--level <level>", "core, wire, behaviour or resilience; repeat it or use commas (default: all)", collect)
+    .option("--origin <origin>", "gomessaging or hopline: run only the requirements behind that verdict")
     .option("--scenarios <file>", "run this file, in gomessaging's format, in place of the built-in scenarios")
     .option(
       "--filter <text>",
       "run the scenarios whose name holds this, or whose requirement it is; repeatable",
       collect,
     )
+    .option("--known-failures <file>", "a JSON list of requirements or scenarios that may fail, and must not pass")
     .option("--seed <number>", "repeat the names, nonces and fault points of an earlier run", number)
     .option("--jobs <number>", "scenarios to run at once (default: 4)", number)
     .option("--wait <ms>", "how long a delivery may take; a recovery gets four times as long (default: 5000)", number)
@@ -49,13 +56,18 @@ async function run(options: Options, command: Command): Promise<void> {
   const kit = await import("hopline/tck");
   const wrongCall = (error: unknown): never => command.error(`error: ${(error as Error).message}`, { exitCode: 2 });
   const renderings: [string | undefined, (report: KitReport) => string][] = [
-    [options.json, (report) => `${JSON.stringify(report, null, 2)}\n`],
+    [options.json, toJson],
     [options.junit, kit.junitReport],
     [options.markdown, kit.markdownReport],
   ];
   const broker: BrokerAccess = await Promise.resolve()
     .then(() => kit.brokerFromEnv())
     .catch(wrongCall);
+
+  // Before the signals are taken over, so that Ctrl-C still ends a wait for standard input.
+  const scenarioFile = options.scenarios === undefined ? undefined : named(options.scenarios);
+  const scenarios = scenarioFile === undefined ? undefined : await readJson(scenarioFile);
+  const knownFailures = options.knownFailures === undefined ? [] : await readJson(named(options.knownFailures));
 
   // The handlers stay for the whole run: npx passes on a Ctrl-C that the terminal has already delivered.
   const stop = new AbortController();
@@ -68,7 +80,10 @@ async function run(options: Options, command: Command): Promise<void> {
       adapter: options.adapter,
       broker,
       levels: options.level?.flatMap((list) => list.split(",")) as Level[] | undefined,
-      scenarioFile: options.scenarios,
+      origin: options.origin,
+      scenarioFile,
+      scenarios,
+      knownFailures: knownFailures as KnownFailures,
       filters: options.filter,
       seed: options.seed,
       jobs: options.jobs,
@@ -88,6 +103,14 @@ async function run(options: Options, command: Command): Promise<void> {
     console.error("Interrupted. The adapters are ended and the vhosts removed.");
     process.exitCode = stop.signal.reason;
   }
+}
+
+function named(path: string): string {
+  return path === "-" ? standardInput : path;
+}
+
+async function readJson(file: string): Promise<unknown> {
+  return parseJson(file, await readText(file));
 }
 
 async function save(path: string, content: string): Promise<void> {

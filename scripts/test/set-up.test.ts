@@ -15,6 +15,8 @@ function onBareMachine(program, { commands = {}, env = {} } = {}) {
   }
   const source = `
     import { canStartBrokers, withBroker } from "./scripts/broker.mjs";
+    import { installTestPackages } from "./scripts/debian.mjs";
+    import { provideGo } from "./scripts/go.mjs";
     import { main, run } from "./scripts/shell.mjs";
     await main(${program});`;
   const result = spawnSync(process.execPath, ["--input-type=module", "--eval", source], {
@@ -117,4 +119,16 @@ test("a failed installation ends in the same advice", () => {
   });
   expect(status).toBe(1);
   expect(stderr).toMatch(/failed with exit code 1.\nhopline: no RabbitMQ to run on/);
+});
+
+test.each([
+  ["the PATH, before conda-forge", { go: "echo own", micromamba: "exit 1" }, "own"],
+  ["conda-forge, before Debian", { micromamba: '/bin/mkdir -p "$4/bin"; /bin/cp "$PATH/newer" "$4/bin/go"' }, "newer"],
+  ["Debian at last", {}, "debians"],
+])("the tests get Go from %s", (_, commands, expected) => {
+  const apt = 'case "$*" in *golang-go*) /bin/cp "$XDG_CACHE_HOME/debians" "$XDG_CACHE_HOME/go";; esac';
+  const { stdout } = onBareMachine('() => provideGo().then(installTestPackages).then(() => run("go", []))', {
+    commands: { newer: "echo newer", debians: "echo debians", "apt-get": apt, ...commands },
+  });
+  expect(stdout).toBe(`${expected}\n`);
 });

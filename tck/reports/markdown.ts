@@ -1,31 +1,41 @@
-import { byLevel, type KitReport, type ScenarioResult } from "./report.js";
-import { cite, failureText, verdict } from "./text.js";
+import { oneLine } from "../runner/evidence.js";
+import { byLevel, countsAs, failsAsKnown, type KitReport, type ScenarioResult } from "./report.js";
+import { details, hasDetails, remarks, totalsLine, verdictLines } from "./text.js";
 
-/** A page with a table for each level, and then the failures. */
+/** A page with the two verdicts, a table for each level, and then the failures. */
 export function markdownReport(report: KitReport): string {
   const tables = byLevel(report).map(([level, results]) =>
     [`## ${level}`, "", "| Requirement | Scenario | Result |", "|---|---|---|", ...results.map(row)].join("\n"),
   );
-  const failures = report.scenarios.flatMap(({ name, requirement, failure }) =>
-    failure ? `### ${plain(name)}\n\n${cite(requirement)}\n\n${fenced(failureText(failure))}` : [],
-  );
+  const failures = report.scenarios
+    .filter(hasDetails)
+    .map((result) => `### ${plain(result.name)}\n\n${fenced(details(result))}`);
   const blocks = [
     "# Conformance report",
     `Adapter: ${plain(report.adapter)}. Capabilities: ${plain(report.capabilities.join(", ")) || "none"}.`,
-    plain(verdict(report)),
+    verdictLines(report)
+      .map((line) => `- ${plain(line)}`)
+      .join("\n"),
+    plain(totalsLine(report)),
     ...tables,
     ...(failures.length > 0 ? ["## Failures and warnings", ...failures] : []),
   ];
   return `${blocks.join("\n\n")}\n`;
 }
 
-function row({ requirement: { id, origin, strength }, name, status, reason }: ScenarioResult): string {
-  const result = status === "not-run" ? `not run: ${plain(reason ?? "")}` : status;
-  return `| ${id} (${origin}, ${strength}) | ${plain(name)} | ${status === "failed" ? "**failed**" : result} |`;
+function row(result: ScenarioResult): string {
+  const { requirement, name, status, reason } = result;
+  const word = status === "not-run" ? `not run: ${plain(reason ?? "")}` : status;
+  const cell = [
+    countsAs(result) === "failed" ? `**${word}**` : word,
+    ...(failsAsKnown(result) ? ["known"] : []),
+    ...remarks(result),
+  ];
+  return `| ${requirement.id} (${requirement.origin}, ${requirement.strength}) | ${plain(name)} | ${cell.join("; ")} |`;
 }
 
 function plain(text: string): string {
-  return text.replace(/[\s\p{Cc}]+/gu, " ").replace(/[\\`*_[\]<>|&#~$!]/g, "\\$&");
+  return oneLine(text).replace(/[\\`*_[\]<>|&#~$!]/g, "\\$&");
 }
 
 function fenced(text: string): string {

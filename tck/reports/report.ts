@@ -1,5 +1,6 @@
+import type { Blame } from "../runner/failures.js";
 import type { Phase } from "../runner/stage.js";
-import type { Requirement } from "../scenarios/requirements.js";
+import type { Origin, Requirement } from "../scenarios/requirements.js";
 import type { Level } from "../scenarios/scenario.js";
 
 /** `warned` is the failure of a SHOULD. `not-run` is never counted as a pass. */
@@ -11,7 +12,11 @@ export interface Failure {
   subject: string;
   expected: string;
   actual: string;
-  /** The last lines that the adapter wrote during the scenario. */
+  /** Whose fault it is. A run always sets it, and a report without it is read as blaming the transport. */
+  blame?: Blame;
+  /** Why the fault is the adapter's, or why the kit cannot tell. */
+  blameReason?: string;
+  /** The last lines that the adapter wrote during the scenario. Only a scenario's first failure has them. */
   log: string[];
 }
 
@@ -23,7 +28,24 @@ export interface ScenarioResult {
   durationMs: number;
   /** Why the scenario was not run. */
   reason?: string;
+  /** The first failure. */
   failure?: Failure;
+  /** The failures that followed it, if any did. */
+  furtherFailures?: Failure[];
+  /** Present if the scenario is listed as a known failure, whether or not it failed. The reason may be empty. */
+  known?: { reason: string };
+}
+
+/** How a transport stands to the requirements of one origin. The lists hold requirements' numbers. */
+export interface Verdict {
+  /** It is `undecided` if a requirement is doubtful, or if the adapter's errors left nothing to judge. */
+  outcome: "conforms" | "does-not-conform" | "undecided" | "not-tested";
+  /** Each MUST that the transport broke, as a known failure or not. */
+  broken: string[];
+  /** Each MUST that failed where the adapter may be at fault. */
+  doubtful: string[];
+  /** Those that were not selected, were not run, or were cut short by the adapter's own error. */
+  unjudged: string[];
 }
 
 /** The outcome of a run. The JSON report is this value. */
@@ -34,16 +56,41 @@ export interface KitReport {
   seed: number;
   startedAt: string;
   durationMs: number;
-  /** Something passed and nothing failed; in a strict run, everything passed. */
+  /**
+   * Something passed and nothing failed; in a strict run, everything passed. A known failure counts as a pass if it
+   * fails, and as a failure if it passes.
+   */
   passed: boolean;
   counts: Record<Status, number>;
+  /** A run always sets this. */
+  verdicts?: Record<Origin, Verdict>;
   scenarios: ScenarioResult[];
+}
+
+export function failuresOf({ failure, furtherFailures = [] }: ScenarioResult): Failure[] {
+  return failure ? [failure, ...furtherFailures] : [];
+}
+
+export function failsAsKnown({ known, failure }: ScenarioResult): boolean {
+  return known !== undefined && failure !== undefined;
+}
+
+export function passesAfterAll({ known, status }: ScenarioResult): boolean {
+  return known !== undefined && status === "passed";
+}
+
+/** The status by which a scenario passes or fails the run, once the known failures are allowed for. */
+export function countsAs(result: ScenarioResult): Status {
+  if (passesAfterAll(result)) return "failed";
+  return failsAsKnown(result) ? "passed" : result.status;
 }
 
 export function summarise(results: readonly ScenarioResult[], strict = false): Pick<KitReport, "passed" | "counts"> {
   const counts = { passed: 0, failed: 0, warned: 0, "not-run": 0 };
   for (const { status } of results) counts[status]++;
-  return { passed: counts.passed > 0 && (strict ? counts.passed === results.length : counts.failed === 0), counts };
+  const statuses = results.map(countsAs);
+  const acceptable = (status: Status): boolean => (strict ? status === "passed" : status !== "failed");
+  return { passed: statuses.includes("passed") && statuses.every(acceptable), counts };
 }
 
 export function byLevel({ scenarios }: KitReport): [Level, ScenarioResult[]][] {

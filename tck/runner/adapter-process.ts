@@ -5,13 +5,17 @@ import type { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 import { readLines } from "../lines.js";
 import type { Methods } from "../protocol.js";
+import { readAsGo } from "../schemas/read-as-go.js";
 import { violation } from "../schemas/validate.js";
-import { expectFields, KitUsageError, ProtocolFault, Refusal } from "./failures.js";
+import { adaptersOwn, type Excuse, KitUsageError, ProtocolFault, Refusal, unclear } from "./failures.js";
 import { openReplyPipe } from "./reply-pipe.js";
 
 const MAX_REPLY_CHARACTERS = 64 * 1024 * 1024;
 const MAX_LOG_LINE_CHARACTERS = 64 * 1024;
 const LAST_WORDS_MS = 250;
+
+/** The commands that an adapter answers without calling the transport. */
+const ADAPTERS_OWN: readonly (keyof Methods)[] = ["hello", "received"];
 
 /** How long an adapter may take, in milliseconds. */
 export interface TimeLimits {
@@ -34,8 +38,8 @@ export interface Launch {
 
 interface Reply {
   id: number;
-  result?: unknown;
-  error?: { message: string } | null;
+  result: unknown;
+  error: { message: string } | null;
 }
 
 interface OpenCall {
@@ -55,6 +59,7 @@ export class AdapterProcess {
   #open: OpenCall | undefined;
   #fault: ProtocolFault | undefined;
   #killed = false;
+  #runsTransport = false;
 
   static async spawn(launch: Launch): Promise<AdapterProcess> {
     const pipe = await openReplyPipe();
@@ -90,7 +95,8 @@ export class AdapterProcess {
 
     this.#ended = once(child, "exit").then(async ([code, signal]) => {
       await Promise.race([drained, sleep(LAST_WORDS_MS, undefined, { ref: false })]);
-      this.#break("a running adapter", signal ? `it was ended by ${signal}` : `it exited with code ${code}`);
+      const end = signal ? `it was ended by ${signal}` : `it exited with code ${code}`;
+      this.#break("a running adapter", end, this.#excuseForSilence());
       this.#killGroup();
       for (const stream of [replies, ...logs]) stream.destroy();
     });
@@ -99,7 +105,11 @@ export class AdapterProcess {
   /** Shakes hands, and makes sure that the adapter is going to work in the runner's vhost. */
   async greet(): Promise<void> {
     const hello = await this.call("hello", { protocolVersion: 1 });
-    expectFields("the answer to hello", { protocolVersion: 1, transportKey: "amqp" }, hello);
+    const { protocolVersion, transportKey } = hello;
+    if (protocolVersion !== 1 || transportKey !== "amqp") {
+      const expected = { protocolVersion: 1, transportKey: "amqp" };
+      throw new ProtocolFault("the answer to hello", expected, { protocolVersion, transportKey });
+    }
     const { amqpURL } = hello.brokerConfig;
     if (vhostOf(amqpURL) !== vhostOf(this.#launch.amqpUrl)) {
       throw new ProtocolFault("the broker named in hello", `RABBITMQ_URL, which is ${this.#launch.amqpUrl}`, amqpURL);
@@ -112,7 +122,9 @@ export class AdapterProcess {
     const { helloMs, commandMs } = this.#launch.limits;
     const limitMs = method === "hello" ? helloMs : commandMs;
     const id = ++this.#lastId;
-    const timer = setTimeout(() => this.#break(`a reply on file descriptor 3 within ${limitMs} ms`, "none"), limitMs);
+    if (method === "start_service") this.#runsTransport = true;
+    const awaited = `a reply on file descriptor 3 within ${limitMs} ms`;
+    const timer = setTimeout(() => this.#break(awaited, "none", this.#excuseForSilence()), limitMs);
     const reply = await new Promise<Reply>((resolve, reject) => {
       this.#open = { id, method, resolve, reject };
       // Some line readers, such as that of Node.js 24, would end the line at a Unicode separator.
@@ -122,11 +134,11 @@ export class AdapterProcess {
       this.#child.stdin?.write(`${line}\n`);
     }).finally(() => clearTimeout(timer));
 
-    if (reply.error) throw new Refusal(method, reply.error.message);
-    const result = reply.result ?? {};
+    if (reply.error) throw new Refusal(method, reply.error.message, this.#excuseForError(method));
+    const result = readAsGo(`${method}.result`, reply.result ?? {});
     const problem = violation(`${method}.result`, result);
     if (problem)
-      throw new ProtocolFault(`the answer to ${method}: ${problem}`, "a result that fits the schema", result);
+      throw new ProtocolFault(`the answer to ${method}: ${problem}`, "a result that fits the schema", reply.result);
     return result as Methods[M]["result"];
   }
 
@@ -167,9 +179,21 @@ export class AdapterProcess {
     }
   }
 
-  #break(expected: string, actual: string): void {
+  #excuseForError(method: keyof Methods): Excuse {
+    return ADAPTERS_OWN.includes(method) || !this.#runsTransport
+      ? adaptersOwn(`It failed at ${method}, in which the transport has no part.`)
+      : unclear("The error may be the adapter's own, or one of the transport's that it passes on.");
+  }
+
+  #excuseForSilence(): Excuse {
+    return this.#runsTransport
+      ? unclear("The transport runs in the adapter's process, so either may have ended it or held it up.")
+      : adaptersOwn("It had started no service yet.");
+  }
+
+  #break(expected: string, actual: string, excuse?: Excuse): void {
     const subject = this.#open ? `the adapter during ${this.#open.method}` : "the adapter between commands";
-    this.#fault ??= new ProtocolFault(subject, expected, actual);
+    this.#fault ??= new ProtocolFault(subject, expected, actual, excuse);
     this.#open?.reject(this.#fault);
     this.#open = undefined;
   }
@@ -181,7 +205,7 @@ async function eachLine(stream: Readable, limit: number, take: (line: string) =>
 
 function parseReply(line: string): Reply | undefined {
   try {
-    const reply: unknown = JSON.parse(line);
+    const reply = readAsGo("replyLine", JSON.parse(line));
     return violation("replyLine", reply) ? undefined : (reply as Reply);
   } catch {
     return undefined;

@@ -1,6 +1,6 @@
 import { inspect, stripVTControlCharacters } from "node:util";
 import type { Failure } from "../reports/report.js";
-import type { Mismatch } from "./failures.js";
+import type { Excuse, Mismatch } from "./failures.js";
 import type { Phase } from "./stage.js";
 
 const LONGEST = 2_000;
@@ -13,8 +13,25 @@ export function forReport(text: string): string {
   return clean.length > LONGEST ? `${clean.slice(0, LONGEST).replace(/\p{Cs}$/u, "")}…` : clean;
 }
 
-export function describeFailure({ message, expected, actual }: Mismatch, phase: Phase): Failure {
-  return { phase, subject: forReport(message), expected: show(expected), actual: show(actual), log: [] };
+/** As {@link forReport}, with whatever could end the line or reorder it spelt as in a JSON string. */
+export function oneLine(text: string): string {
+  const spell = (character: string): string =>
+    character < " "
+      ? JSON.stringify(character).slice(1, -1)
+      : `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return forReport(text.replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu, spell));
+}
+
+export function describeFailure({ message, expected, actual }: Mismatch, phase: Phase, excuse?: Excuse): Failure {
+  return {
+    phase,
+    subject: oneLine(message),
+    expected: show(expected),
+    actual: show(actual),
+    blame: excuse?.blame ?? "transport",
+    ...(excuse && { blameReason: oneLine(excuse.reason) }),
+    log: [],
+  };
 }
 
 function show(value: unknown): string {

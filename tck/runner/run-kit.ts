@@ -2,12 +2,13 @@ import { randomInt } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import type { BrokerAccess } from "../broker/access.js";
 import { ManagementApi } from "../broker/management-api.js";
-import { type Failure, type KitReport, type ScenarioResult, summarise } from "../reports/report.js";
+import { type KitReport, type ScenarioResult, summarise } from "../reports/report.js";
+import { verdictsOn } from "../reports/verdict.js";
 import { type Entry, type ScenarioSelection, selectScenarios } from "../scenarios/catalogue.js";
 import { requirement } from "../scenarios/requirements.js";
 import type { TimeLimits } from "./adapter-process.js";
 import { Dice } from "./dice.js";
-import { describeFailure, forReport } from "./evidence.js";
+import { forReport } from "./evidence.js";
 import { KitUsageError, Mismatch, ProtocolFault } from "./failures.js";
 import { type AdapterCommand, Lane } from "./lane.js";
 import { Stage } from "./stage.js";
@@ -39,7 +40,7 @@ export interface KitOptions extends ScenarioSelection {
   onResult?: (result: ScenarioResult, done: number, total: number) => void;
 }
 
-type Outcome = Pick<ScenarioResult, "status" | "reason" | "failure">;
+type Outcome = Pick<ScenarioResult, "status" | "reason" | "failure" | "furtherFailures">;
 
 /**
  * Runs conformance scenarios against an adapter. What the adapter does wrong goes in the report; the promise rejects
@@ -63,6 +64,7 @@ export async function runKit(options: KitOptions): Promise<KitReport> {
     startedAt: startedAt.toISOString(),
     durationMs: Date.now() - startedAt.getTime(),
     ...summarise(scenarios, strict),
+    verdicts: verdictsOn(scenarios),
     scenarios,
   };
 }
@@ -135,25 +137,33 @@ class Run {
   async #perform(entry: Entry, lane: Lane): Promise<Outcome> {
     const witness = await Witness.connect(lane.vhost.amqpUrl, this.#signal);
     const stage = new Stage(lane, witness, new Dice(this.seed, entry.name), this.waitMs, this.#signal);
+    let broken = false;
     try {
       const { capabilities } = await lane.resident();
       this.capabilities = capabilities;
       const lacking = entry.needs?.filter((capability) => !capabilities.includes(capability)) ?? [];
       if (lacking.length > 0) return { status: "not-run", reason: `the adapter lacks: ${lacking.join(", ")}` };
       await entry.run(stage);
-      await stage.closeServices();
-      this.#passes++;
-      return { status: "passed" };
+      // If a transport has not recovered from a fault, its failing to close is the same failure again.
+      if (entry.level !== "resilience" || stage.failures.length === 0) await stage.closeServices();
     } catch (error) {
       this.#signal.throwIfAborted();
       if (!(error instanceof Mismatch)) throw error;
-      const broken = error instanceof ProtocolFault;
-      if (broken) this.#protocolFaults++;
-      const failure: Failure = describeFailure(error, stage.phase);
-      return { status: broken || requirement(entry.requirement).strength === "MUST" ? "failed" : "warned", failure };
+      broken = error instanceof ProtocolFault;
+      stage.note(error);
     } finally {
       await stage.dismantle();
     }
+
+    const [failure, ...furtherFailures] = stage.failures;
+    if (!failure) {
+      this.#passes++;
+      return { status: "passed" };
+    }
+    // A crash that is expected says nothing of the scenarios to come.
+    if (broken && !entry.known) this.#protocolFaults++;
+    const status = broken || requirement(entry.requirement).strength === "MUST" ? "failed" : "warned";
+    return { status, failure, ...(furtherFailures.length > 0 && { furtherFailures }) };
   }
 
   /** An adapter that hangs would otherwise use up a time limit in every scenario. */
@@ -163,8 +173,15 @@ class Run {
   }
 
   #record(entry: Entry, outcome: Outcome, durationMs: number): void {
-    const { name, level } = entry;
-    const result = { name, level, requirement: requirement(entry.requirement), durationMs, ...outcome };
+    const { name, level, known } = entry;
+    const result = {
+      name,
+      level,
+      requirement: requirement(entry.requirement),
+      durationMs,
+      ...outcome,
+      ...(known && { known }),
+    };
     this.#results.set(entry, result);
     this.options.onResult?.(result, this.#results.size, this.entries.length);
   }

@@ -2,7 +2,6 @@ import type { Topology } from "../../spec/index.js";
 import { type Intent, type Methods, publisherKey, type ReceivedMessage } from "../protocol.js";
 import { endpointOf } from "../scenarios/implied.js";
 import type { AdapterProcess } from "./adapter-process.js";
-import { field } from "./failures.js";
 
 export interface PublishOptions {
   /** The publisher key. Default: that of the service's first publisher. */
@@ -45,7 +44,10 @@ export class Service {
   /** Every run of the service's handlers so far. */
   async received(): Promise<ReceivedMessage[]> {
     const { messages } = await this.adapter.call("received", { serviceName: this.name });
-    return (messages ?? []).map(inOneSpelling);
+    return (messages ?? []).map((one) => ({
+      ...one,
+      deliveryInfo: { ...one.deliveryInfo, headers: one.deliveryInfo.headers ?? {} },
+    }));
   }
 
   async close(): Promise<void> {
@@ -64,17 +66,4 @@ export class Service {
     const intent = this.intents.find(({ direction }) => direction === "publish");
     return intent ? publisherKey(intent) : "";
   }
-}
-
-/** Go adapters capitalise the keys of `deliveryInfo`. */
-function inOneSpelling(message: ReceivedMessage): ReceivedMessage {
-  const read = (key: string, capitalised: string): unknown =>
-    field(message.deliveryInfo, key) ?? field(message.deliveryInfo, capitalised);
-  const deliveryInfo = {
-    destination: String(read("destination", "Destination") ?? ""),
-    source: String(read("source", "Source") ?? ""),
-    key: String(read("key", "Key") ?? ""),
-    headers: { ...(read("headers", "Headers") as object | undefined) },
-  };
-  return { ...message, deliveryInfo };
 }

@@ -1,14 +1,19 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
 import type { ManagementApi } from "../broker/management-api.js";
 import type { Intent, ReceivedMessage } from "../protocol.js";
 import { FaultProxy } from "../proxy/fault-proxy.js";
+import type { Failure } from "../reports/report.js";
+import { optionWithoutEffect } from "../scenarios/implied.js";
 import type { AdapterProcess } from "./adapter-process.js";
 import type { Dice } from "./dice.js";
-import { expectEqual, field, Mismatch, ProtocolFault, Refusal } from "./failures.js";
+import { describeFailure } from "./evidence.js";
+import { UNRECORDED } from "./excuses.js";
+import { type Excuse, expectEqual, field, Mismatch, ProtocolFault, Refusal, unclear } from "./failures.js";
 import type { Lane } from "./lane.js";
 import { Ledger } from "./ledger.js";
 import { Service } from "./service.js";
-import type { RawMessage, Tap, Witness } from "./witness.js";
+import type { RawMessage, Route, Tap, Witness } from "./witness.js";
 
 /** The five phases of a scenario from a file. The other scenarios go from `setup` to `probes`. */
 export type Phase = "setup" | "topology" | "broker" | "delivery" | "probes" | "teardown";
@@ -23,11 +28,14 @@ const RECOVERY_WAITS = 4;
 /** Everything that one scenario works with. */
 export class Stage {
   phase: Phase = "setup";
+  /** What has gone wrong so far. */
+  readonly failures: Failure[] = [];
   readonly #lane: Lane;
   readonly #signal: AbortSignal;
   readonly #suffix: string;
   readonly #services: Service[] = [];
   readonly #proxies: FaultProxy[] = [];
+  #adapterRecords = false;
 
   constructor(
     lane: Lane,
@@ -97,6 +105,36 @@ export class Stage {
     return { service: await this.start(role, setups, await this.#lane.spawn(url.href)), proxy };
   }
 
+  /**
+   * Runs a part of the scenario that the rest can do without. Its mismatch is noted and the scenario goes on, so that
+   * one failure hides no other. Tells whether the part ran to its end.
+   *
+   * @param excuse Why a mismatch here need not be the transport's.
+   */
+  async check(part: () => unknown, excuse?: Excuse): Promise<boolean> {
+    try {
+      await part();
+      return true;
+    } catch (error) {
+      this.#signal.throwIfAborted();
+      if (!(error instanceof Mismatch) || error instanceof ProtocolFault) throw error;
+      this.note(error, excuse);
+      return false;
+    }
+  }
+
+  note(mismatch: Mismatch, excuse?: Excuse): void {
+    const failure = describeFailure(mismatch, this.phase, mismatch.excuse ?? this.#lostOption() ?? excuse);
+    const repeats = (earlier: Failure): boolean => isDeepStrictEqual({ ...earlier, phase: this.phase }, failure);
+    if (!this.failures.some(repeats)) this.failures.push(failure);
+  }
+
+  /** An option that was lost could account for any mismatch in the scenario. */
+  #lostOption(): Excuse | undefined {
+    const [option] = this.#services.flatMap((one) => optionWithoutEffect(one, one.topology.endpoints ?? []) ?? []);
+    return option && unclear(`"${option}" had no effect: the adapter dropped it, or the transport ignored it.`);
+  }
+
   /** Repeats a check until it holds. Past the limit, its last mismatch is the scenario's failure. */
   async eventually<T>(check: () => T | Promise<T>, limitMs: number = this.waitMs): Promise<T> {
     const began = performance.now();
@@ -107,7 +145,8 @@ export class Stage {
         return await check();
       } catch (error) {
         if (!(error instanceof Mismatch) || error instanceof ProtocolFault || error instanceof Refusal) throw error;
-        if (lastTry) throw new Mismatch(`${error.message}, after ${limitMs} ms`, error.expected, error.actual);
+        if (lastTry)
+          throw new Mismatch(`${error.message}, after ${limitMs} ms`, error.expected, error.actual, error.excuse);
       }
       // A tenth of the wait so far: a long wait costs the adapter and the broker few questions, and ends little late.
       const now = performance.now();
@@ -120,12 +159,34 @@ export class Stage {
     return sleep(ms, undefined, { signal: this.#signal });
   }
 
+  /** Waits until the deliveries to a service meet an expectation. */
+  delivered<T>(
+    service: Service,
+    expectation: (messages: ReceivedMessage[]) => T | Promise<T>,
+    limitMs?: number,
+  ): Promise<T> {
+    return this.eventually(async () => {
+      const messages = await service.received();
+      this.#adapterRecords ||= messages.length > 0;
+      try {
+        return await expectation(messages);
+      } catch (error) {
+        if (this.#adapterRecords || !(error instanceof Mismatch) || error.excuse) throw error;
+        throw new Mismatch(error.message, error.expected, error.actual, UNRECORDED);
+      }
+    }, limitMs);
+  }
+
   /** Waits until a handler of the service has been given the payload. */
   handled(service: Service, payload: Marked, limitMs?: number): Promise<ReceivedMessage> {
-    return this.eventually(
-      async () => pick(`deliveries to ${service.name}`, await service.received(), payload),
-      limitMs,
-    );
+    return this.delivered(service, (messages) => pick(`deliveries to ${service.name}`, messages, payload), limitMs);
+  }
+
+  /** Sees one ordinary event handled, after which a missing delivery is not for want of the adapter's recording. */
+  async warmUp(service: Service, route: Route): Promise<void> {
+    const payload = this.mark();
+    await this.witness.send(route, payload);
+    await this.handled(service, payload);
   }
 
   /** Waits until the payload has crossed the broker. */
@@ -144,7 +205,7 @@ export class Stage {
 
   async closeServices(): Promise<void> {
     this.phase = "teardown";
-    for (const service of this.#services) await service.close();
+    for (const service of this.#services) await this.check(() => service.close());
   }
 
   async dismantle(): Promise<void> {

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Channel, ChannelModel, ConfirmChannel, Message, MessageProperties, Options } from "amqplib";
-import { Mismatch } from "./failures.js";
+import { Mismatch, unclear } from "./failures.js";
 
 /** The runner's own queues start with this, and are left out when the transport's are counted. */
 export const WITNESS_QUEUE = "hopline-tck.";
@@ -42,6 +42,7 @@ export interface RawSend extends Options.Publish {
 export class Witness {
   readonly #connection: ChannelModel;
   readonly #signal: AbortSignal;
+  readonly #closedBy = new WeakMap<Channel, Error>();
   #channel: Promise<ConfirmChannel> | undefined;
 
   static async connect(amqpUrl: string, signal: AbortSignal): Promise<Witness> {
@@ -93,7 +94,8 @@ export class Witness {
         ...all,
         headers: { ...prefixed, ...route.headers, ...headers },
       });
-      await channel.waitForConfirms();
+      // A confirm that is cut short says only that the channel closed, and the channel's error says why.
+      await channel.waitForConfirms().catch((error) => Promise.reject(this.#closedBy.get(channel) ?? error));
     });
   }
 
@@ -105,7 +107,7 @@ export class Witness {
         await channel.close();
         return { ready: messageCount, consumers: consumerCount };
       } catch (error) {
-        if ((error as { code?: number }).code === 404) return undefined;
+        if (isNotFound(error)) return undefined;
         throw error;
       }
     });
@@ -131,7 +133,8 @@ export class Witness {
 
   #onSharedChannel<T>(action: string, work: (channel: ConfirmChannel) => Promise<T>): Promise<T> {
     this.#channel ??= this.#connection.createConfirmChannel().then((channel) => {
-      channel.on("error", () => {
+      channel.on("error", (error) => {
+        this.#closedBy.set(channel, error);
         this.#channel = undefined;
       });
       return channel;
@@ -155,11 +158,19 @@ export class Witness {
     try {
       return await Promise.race([work, late]);
     } catch (error) {
-      throw new Mismatch(`the runner ${action}`, "the broker's consent", (error as Error).message);
+      // What is missing, the transport should have declared.
+      const excuse = isNotFound(error)
+        ? undefined
+        : unclear("The broker failed the runner, so neither need be at fault.");
+      throw new Mismatch(`the runner ${action}`, "the broker's consent", (error as Error).message, excuse);
     } finally {
       settled.abort();
     }
   }
+}
+
+function isNotFound(error: unknown): boolean {
+  return (error as { code?: number }).code === 404;
 }
 
 const utf8 = new TextDecoder("utf-8", { fatal: true });

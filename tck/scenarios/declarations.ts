@@ -1,5 +1,6 @@
 import { publisherKey } from "../protocol.js";
-import { expectEqual, Mismatch } from "../runner/failures.js";
+import { RELAYED } from "../runner/excuses.js";
+import { adaptersOwn, expectEqual, holds, Mismatch } from "../runner/failures.js";
 import { isBuiltIn } from "../runner/lane.js";
 import type { Service } from "../runner/service.js";
 import type { Stage } from "../runner/stage.js";
@@ -15,28 +16,39 @@ import {
   queueLine,
 } from "./implied.js";
 
+const KINDS = ["exchanges", "queues", "bindings"] as const;
+
 /** The service reports the publishers and endpoints that its intents imply, and no others. */
-export function checkTopology(service: Service): void {
-  const { name, intents, topology } = service;
+export async function checkTopology(stage: Stage, service: Service): Promise<void> {
+  const { name, intents, topology, publisherKeys } = service;
   const publishers = new Set(intents.filter(({ direction }) => direction === "publish").map(publisherKey));
-  expectSameLines(`the publisher keys of ${name}`, [...publishers], service.publisherKeys);
-  expectEqual("the service name in the topology", name, topology.serviceName);
+  await stage.check(
+    () => expectSameLines(`the publisher keys of ${name}`, [...publishers], [...new Set(publisherKeys)]),
+    adaptersOwn("Publisher keys belong to the protocol, and the transport knows nothing of them."),
+  );
+  await stage.check(() => expectEqual("the service name in the topology", name, topology.serviceName), RELAYED);
 
   const mask = ephemeralMask([service]);
-  const implied = intents.flatMap((intent) => endpointOf(name, intent) ?? []);
-  const reported = (topology.endpoints ?? []).map((one) => ({ ...one, queueName: mask(one.queueName ?? "") }));
-  expectSameLines(`the endpoints of ${name}`, implied.map(endpointLine), reported.map(endpointLine));
+  const implied = intents.flatMap((intent) => endpointOf(name, intent) ?? []).map(endpointLine);
+  const reported = (topology.endpoints ?? []).map((one) =>
+    endpointLine({ ...one, queueName: mask(one.queueName ?? "") }),
+  );
+  await stage.check(() => expectSameLines(`the endpoints of ${name}`, implied, reported), RELAYED);
 }
 
-/** The vhost holds the exchanges, queues and bindings that the services imply, and no others. */
-export async function checkBroker(stage: Stage, services: readonly Service[], limitMs?: number): Promise<void> {
+/** Tells whether the vhost comes to hold the exchanges, queues and bindings that the services imply, and no others. */
+export async function checkBroker(stage: Stage, services: readonly Service[], limitMs?: number): Promise<boolean> {
   const implied = impliedState(services);
-  await stage.eventually(async () => {
-    const actual = await brokerState(stage, ephemeralMask(services));
-    for (const kind of ["exchanges", "queues", "bindings"] as const) {
-      expectSameLines(`the ${kind} on the broker`, implied[kind], actual[kind]);
-    }
-  }, limitMs);
+  let actual = implied;
+  const compare = (kind: keyof BrokerState): void =>
+    expectSameLines(`the ${kind} on the broker`, implied[kind], actual[kind]);
+  const look = async (): Promise<void> => {
+    actual = await brokerState(stage, ephemeralMask(services));
+    KINDS.forEach(compare);
+  };
+  if (await holds(stage.eventually(look, limitMs))) return true;
+  for (const kind of KINDS) await stage.check(() => compare(kind));
+  return false;
 }
 
 async function brokerState({ management }: Stage, mask: (queue: string) => string): Promise<BrokerState> {

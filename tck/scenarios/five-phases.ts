@@ -1,5 +1,6 @@
 import { matchRoutingKey, normalizeCEHeaders } from "../../spec/index.js";
 import { capabilitiesFor, type Intent, publisherKey, type ReceivedMessage } from "../protocol.js";
+import { PASSED_ON, RELAYED } from "../runner/excuses.js";
 import { expectEqual, expectFields, Mismatch } from "../runner/failures.js";
 import type { Service } from "../runner/service.js";
 import { carrying, type Marked, type Stage } from "../runner/stage.js";
@@ -29,6 +30,11 @@ export function fivePhaseScenario(spec: ScenarioSpec): Scenario {
   };
 }
 
+function expectPayload(place: string, sent: Marked, fields: object | undefined, actual: unknown): void {
+  expectEqual(`the payload ${place}`, sent, actual);
+  expectFields(`the payload ${place}`, fields ?? {}, actual);
+}
+
 class Performance {
   readonly #services = new Map<string, Service>();
   /** The deliveries that the scenario has accounted for so far. */
@@ -41,18 +47,22 @@ class Performance {
 
   async run(): Promise<void> {
     const { stage, spec } = this;
-    for (const [role, { setups }] of Object.entries(spec.services)) {
-      this.#services.set(role, await stage.start(role, setups));
+    const roles = Object.entries(spec.services);
+    for (const [role, { setups }] of roles) {
+      await stage.check(async () => this.#services.set(role, await stage.start(role, setups)));
     }
     stage.phase = "topology";
-    for (const service of this.#services.values()) checkTopology(service);
+    for (const service of this.#services.values()) await checkTopology(stage, service);
+    if (this.#services.size < roles.length) return;
     stage.phase = "broker";
     await checkBroker(stage, [...this.#services.values()]);
     stage.phase = "delivery";
-    for (const message of flatten(spec.messages)) await this.#deliver(message);
+    for (const message of flatten(spec.messages)) await stage.check(() => this.#deliver(message));
     stage.phase = "probes";
     for (const probe of spec.probeMessages ?? []) {
-      await (probe.direction === "outbound" ? this.#probeOutbound(probe) : this.#probeInbound(probe));
+      await stage.check(() =>
+        probe.direction === "outbound" ? this.#probeOutbound(probe) : this.#probeInbound(probe),
+      );
     }
   }
 
@@ -63,54 +73,74 @@ class Performance {
 
     const taken = new Map<string, number>();
     for (const delivery of message.expectedDeliveries ?? []) {
-      const service = this.#service(delivery.to);
       const earlier = taken.get(delivery.to) ?? 0;
       taken.set(delivery.to, earlier + 1);
-      await stage.handled(service, payload);
-      const copy = await stage.eventually(async () => {
-        const copies = carrying(await service.received(), payload);
-        if (copies[earlier]) return copies[earlier];
-        throw new Mismatch(`copies of "${message.routingKey}" at ${service.name}`, earlier + 1, copies.length);
-      });
-      this.#checkDelivery(copy, delivery, message, payload);
       this.#expected.push({ to: delivery.to, payload });
+      await stage.check(async () => {
+        const copy = await this.#copyAt(this.#service(delivery.to), message, payload, earlier);
+        await this.#checkDelivery(copy, delivery, message, payload);
+      });
     }
 
     if (message.unexpectedDeliveries?.length) await stage.pause();
     for (const { to, metadataType } of message.unexpectedDeliveries ?? []) {
-      const all = await this.#service(to).received();
-      const wanted = this.#expected.filter((one) => one.to === to).flatMap((one) => carrying(all, one.payload));
-      const strays = all.filter((one) => one.metadata.type === metadataType && !wanted.includes(one));
-      expectEqual(
-        `deliveries of "${metadataType}" to ${stage.name(to)}`,
-        [],
-        strays.map((one) => one.payload),
-      );
+      await stage.check(async () => {
+        const all = await this.#service(to).received();
+        const wanted = this.#expected.filter((one) => one.to === to).flatMap((one) => carrying(all, one.payload));
+        const strays = all.filter((one) => one.metadata.type === metadataType && !wanted.includes(one));
+        expectEqual(
+          `deliveries of "${metadataType}" to ${stage.name(to)}`,
+          [],
+          strays.map((one) => one.payload),
+        );
+      });
     }
   }
 
-  #checkDelivery(copy: ReceivedMessage, delivery: DeliverySpec, message: MessageSpec, payload: Marked): void {
-    const at = `at ${this.stage.name(delivery.to)}`;
+  /** Waits for the copy of a message that follows so many earlier ones. */
+  #copyAt(service: Service, { routingKey }: MessageSpec, payload: Marked, earlier: number): Promise<ReceivedMessage> {
+    if (earlier === 0) return this.stage.handled(service, payload);
+    return this.stage.delivered(service, (messages) => {
+      const copies = carrying(messages, payload);
+      if (copies[earlier]) return copies[earlier];
+      throw new Mismatch(`copies of "${routingKey}" at ${service.name}`, earlier + 1, copies.length);
+    });
+  }
+
+  async #checkDelivery(
+    copy: ReceivedMessage,
+    delivery: DeliverySpec,
+    message: MessageSpec,
+    payload: Marked,
+  ): Promise<void> {
+    const { stage } = this;
+    const at = `at ${stage.name(delivery.to)}`;
     const metadata = { type: message.routingKey, source: message.from, specVersion: "1.0", ...delivery.metadata };
-    expectFields(`the metadata ${at}`, { ...metadata, source: this.#source(metadata.source) }, copy.metadata);
-    expectEqual(`the payload ${at}`, payload, copy.payload);
-    expectFields(`the payload ${at}`, delivery.payloadMatch ?? {}, copy.payload);
+    const expected = { ...metadata, source: this.#source(metadata.source) };
+    await stage.check(() => expectFields(`the metadata ${at}`, expected, copy.metadata), RELAYED);
+    await stage.check(() => expectPayload(at, payload, delivery.payloadMatch, copy.payload), RELAYED);
     const headers = Object.entries(copy.deliveryInfo.headers).map(([name, value]) => [name, String(value)]);
-    expectFields(`the headers ${at}`, delivery.headerMatch ?? {}, Object.fromEntries(headers));
+    await stage.check(
+      () => expectFields(`the headers ${at}`, delivery.headerMatch ?? {}, Object.fromEntries(headers)),
+      RELAYED,
+    );
   }
 
   async #probeOutbound(probe: ProbeSpec & { direction: "outbound" }): Promise<void> {
-    const payload = this.stage.mark(probe.payload);
+    const { stage } = this;
+    const payload = stage.mark(probe.payload);
     const raw = await this.#publish({ ...probe, from: probe.publishVia }, payload, true);
     const attributes = { type: probe.routingKey, source: probe.publishVia, specversion: "1.0", ...probe.ceAttributes };
     const wanted = Object.entries({ ...attributes, source: this.#source(attributes.source) });
     const headers = Object.fromEntries(wanted.map(([name, value]) => [`ce-${name}`, value]));
-    expectFields("the attributes on the broker", headers, normalizeCEHeaders(raw?.headers ?? {}));
-    expectEqual("the payload on the broker", payload, raw?.payload);
-    expectFields("the payload on the broker", probe.payloadMatch ?? {}, raw?.payload);
+    await stage.check(() =>
+      expectFields("the attributes on the broker", headers, normalizeCEHeaders(raw?.headers ?? {})),
+    );
+    await stage.check(() => expectPayload("on the broker", payload, probe.payloadMatch, raw?.payload), PASSED_ON);
   }
 
   async #probeInbound(probe: ProbeSpec & { direction: "inbound" }): Promise<void> {
+    const { stage } = this;
     const { routingKey: key } = probe;
     const service = this.#service(probe.expectReceivedBy);
     const consumers = service.intents.filter(({ direction }) => direction === "consume");
@@ -121,14 +151,14 @@ class Performance {
       ? { service: intent.pattern === "service-response" ? service.name : "tck-probe" }
       : { CC: [intent.destinationQueue] };
     const attributes = { type: key, source: "tck-probe", specversion: "1.0", ...probe.ceAttributes };
-    const payload = this.stage.mark(probe.payload);
+    const payload = stage.mark(probe.payload);
 
-    await this.stage.witness.send({ exchange, key, headers }, payload, { attributes });
-    const copy = await this.stage.handled(service, payload);
+    await stage.witness.send({ exchange, key, headers }, payload, { attributes });
+    const copy = await stage.handled(service, payload);
     const { type, source, specversion: specVersion } = attributes;
-    expectFields(`the metadata at ${service.name}`, { type, source, specVersion }, copy.metadata);
-    expectEqual(`the payload at ${service.name}`, payload, copy.payload);
-    expectFields(`the payload at ${service.name}`, probe.payloadMatch ?? {}, copy.payload);
+    const at = `at ${service.name}`;
+    await stage.check(() => expectFields(`the metadata ${at}`, { type, source, specVersion }, copy.metadata), RELAYED);
+    await stage.check(() => expectPayload(at, payload, probe.payloadMatch, copy.payload), RELAYED);
   }
 
   /** Has a service publish, and sees the message cross the broker. Only a probe may own a destination queue. */

@@ -1,4 +1,4 @@
-import { Mismatch, refusalOf } from "../runner/failures.js";
+import { adaptersOwn, Mismatch, refusalOf } from "../runner/failures.js";
 import { KEY } from "./cast.js";
 import type { Scenario } from "./scenario.js";
 
@@ -10,7 +10,8 @@ export const handshake: Scenario = {
     stage.phase = "probes";
     const stray = { serviceName: stage.name("absent"), publisherKey: "event-stream", routingKey: KEY, payload: {} };
     if (!(await refusalOf(adapter.call("publish", stray)))) {
-      throw new Mismatch("a publish by a service that was never started", "an error", "a result");
+      const excuse = adaptersOwn("It alone knows which services it has started.");
+      stage.note(new Mismatch("a publish by a service that was never started", "an error", "a result", excuse));
     }
     await adapter.shutDown();
   },

@@ -74,6 +74,18 @@ export function endpointOf(service: string, intent: Intent): Endpoint | undefine
   };
 }
 
+/** An option of an intent whose queue a service reports under the name that it would have without the option. */
+export function optionWithoutEffect(
+  service: Declarer,
+  reported: readonly Endpoint[],
+): "ephemeral" | "queueSuffix" | undefined {
+  const mask = ephemeralMask([service]);
+  const has = (intent: Intent): boolean =>
+    reported.some(({ queueName = "" }) => mask(queueName) === queueOf(service.name, intent));
+  const dropped = service.intents.find((one) => !has(one) && has({ ...one, ephemeral: false, queueSuffix: "" }));
+  return dropped && (dropped.ephemeral ? "ephemeral" : "queueSuffix");
+}
+
 export function endpointLine(endpoint: Endpoint): string {
   const { direction, pattern, exchangeName, exchangeKind, queueName, routingKey, ephemeral } = endpoint;
   const details = [

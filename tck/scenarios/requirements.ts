@@ -1,3 +1,8 @@
+export const origins = ["gomessaging", "hopline"] as const;
+
+/** Whose rule a requirement is: `gomessaging` only if its specification states it, or its kit checks it. */
+export type Origin = "gomessaging" | "hopline";
+
 /** A numbered requirement of docs/specification.md. */
 export interface Requirement {
   id: string;
@@ -24,12 +29,13 @@ const table = {
   "2.10": ["gomessaging", "MUST", "A queue publisher sends to a queue that it does not declare"],
   "2.11": ["hopline", "SHOULD", "A queue consumer reads what a queue publisher sends"],
   "2.12": ["gomessaging", "MUST", "A caller's headers reach the handler"],
+  "2.13": ["hopline", "MUST", "A queue suffix works on a custom stream too"],
 
   "3.1": ["gomessaging", "MUST", "Attributes travel as cloudEvents: headers"],
   "3.2": ["gomessaging", "MUST", "Each event has a new UUID of version 4"],
   "3.3": ["gomessaging", "MUST", "The time is RFC 3339 in UTC"],
-  "3.4": ["gomessaging", "MUST", "Messages are persistent JSON"],
-  "3.5": ["gomessaging", "MUST", "A caller's attributes win"],
+  "3.4": ["hopline", "MUST", "Messages are persistent JSON"],
+  "3.5": ["hopline", "MUST", "A caller's attributes win"],
   "3.6": ["gomessaging", "MUST", "Three attribute prefixes are read"],
   "3.7": ["hopline", "SHOULD", "The prefix ce_ is read"],
   "3.8": ["gomessaging", "SHOULD", "A message without attributes is delivered"],
@@ -37,18 +43,20 @@ const table = {
   "3.10": ["hopline", "MUST", "Topic matching is the broker's"],
   "3.11": ["hopline", "MUST", "Text outside ASCII survives"],
   "3.12": ["hopline", "MUST", "Large payloads survive"],
-  "3.13": ["gomessaging", "MUST", "Durable queues and exchanges have exact arguments"],
-  "3.14": ["gomessaging", "MUST", "Ephemeral queues have exact names and arguments"],
-  "3.15": ["gomessaging", "MUST", "The service header routes responses"],
-  "3.16": ["gomessaging", "MUST", "A queue publisher routes by CC"],
+  "3.13": ["hopline", "MUST", "Durable queues and exchanges have exact arguments"],
+  "3.14": ["gomessaging", "MUST", "Each ephemeral queue has a name of its own, and expires"],
+  "3.15": ["hopline", "MUST", "The service header routes responses"],
+  "3.16": ["hopline", "MUST", "A queue publisher routes by CC"],
   "3.17": ["gomessaging", "MUST", "An unparsable body is not requeued"],
+  "3.18": ["gomessaging", "SHOULD", "Events name their data's content type"],
+  "3.19": ["hopline", "SHOULD", "Ephemeral queues have exact arguments"],
 
   "4.1": ["gomessaging", "MUST", "A handled message is acknowledged"],
   "4.2": ["gomessaging", "MUST", "No acknowledgement precedes the handler's end"],
   "4.3": ["gomessaging", "MUST", "A failed message comes again"],
   "4.4": ["hopline", "MUST", "A retry reaches the failing queue alone"],
   "4.5": ["gomessaging", "MUST", "Messages wait for a stopped service"],
-  "4.6": ["gomessaging", "MUST", "Replicas compete, and take over"],
+  "4.6": ["hopline", "MUST", "Replicas compete, and take over"],
   "4.7": ["gomessaging", "MUST", "An ephemeral queue belongs to one process, and goes away"],
   "4.8": ["gomessaging", "SHOULD", "Trace context is carried"],
   "4.9": ["gomessaging", "MUST", "A handler's result is sent back"],

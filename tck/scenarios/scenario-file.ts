@@ -1,5 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { type Intent, publisherKey } from "../protocol.js";
+import { oneLine } from "../runner/evidence.js";
 import { KitUsageError } from "../runner/failures.js";
 import { violation } from "../schemas/validate.js";
 import { isRequirementId, type RequirementId } from "./requirements.js";
@@ -48,10 +49,14 @@ export async function readScenarioFile(path: string): Promise<ScenarioSpec[]> {
   } catch (cause) {
     throw new KitUsageError(`The scenario file ${path} cannot be read: ${(cause as Error).message}`, { cause });
   }
+  return checkScenarios(content, path);
+}
+
+export function checkScenarios(content: unknown, path: string): ScenarioSpec[] {
   const problem = violation("scenarios", content);
   const { scenarios } = (problem ? { scenarios: [] } : content) as { scenarios: ScenarioSpec[] };
   const [first] = problem ? [problem] : scenarios.flatMap(danglingReferences);
-  if (first) throw new KitUsageError(`The scenario file ${path} is not valid: ${first}.`);
+  if (first) throw new KitUsageError(`The scenario file ${path} is not valid: ${oneLine(first)}.`);
   return scenarios;
 }
 

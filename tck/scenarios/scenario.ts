@@ -13,6 +13,6 @@ export interface Scenario {
   needs?: readonly Capability[];
   /** Why the scenario cannot run on RabbitMQ at all, if that is so. */
   inapplicable?: string;
-  /** Resolves if the transport meets the requirement, and throws a `Mismatch` if it does not. */
+  /** Has the stage note each `Mismatch`, and throws one after which it cannot go on. */
   run(stage: Stage): Promise<void>;
 }

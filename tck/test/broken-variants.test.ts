@@ -16,7 +16,7 @@ it("passes the adapter that the variants are made from, at every level", { timeo
 
 describe.concurrent("catches an adapter with one fault", () => {
   // The last levels wait longest, so they start first.
-  for (const { fault, scenario, evidence } of variants.toReversed()) {
+  for (const { fault, scenario, evidence, blame = "transport" } of variants.toReversed()) {
     it(`${fault}: in "${scenario}"`, async ({ expect }) => {
       const options = { filters: [scenario], jobs: 1, waitMs: WAIT_MS, limits: { exitMs: 500 }, strict: true };
       const report = await runPlain(options, fault);
@@ -26,6 +26,7 @@ describe.concurrent("catches an adapter with one fault", () => {
       ]);
       const { subject, expected, actual } = scenarios[0]?.failure ?? {};
       expect(`${subject}\n${expected}\n${actual}`, textReport(report)).toMatch(evidence);
+      expect(scenarios[0]?.failure?.blame, textReport(report)).toBe(blame);
       expect(report.passed).toBe(false);
     });
   }

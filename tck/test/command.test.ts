@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, truncateSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import {
@@ -24,6 +24,14 @@ function start(args: string[], env = {}) {
 
 const tck = (args: string[], env = {}) => start(args, env).ended;
 const plain = (fault = "") => ["--adapter", shellAdapter(`exec "${process.execPath}" "${plainAdapter}" "${fault}"`)];
+
+const utf16 = (value: unknown) => temporaryFile(Buffer.from(`\ufeff${JSON.stringify(value)}\r\n`, "utf16le"));
+
+function hugeFile() {
+  const path = temporaryFile("");
+  truncateSync(path, 2 ** 30);
+  return path;
+}
 
 it("exits 0 on a pass, with progress and the three reports", async () => {
   const path = (name: string) => join(folder, "reports", name);
@@ -59,6 +67,39 @@ it("fails a broken SHOULD only under --strict", async () => {
   expect(strict.code).toBe(1);
 });
 
+it("exits 0 for a known failure, and 1 once it passes", async () => {
+  const args = ["--filter", "3.2", "--filter", "3.3", "--known-failures", utf16({ "3.2": "Ids come later" })];
+  const [failing, mended] = await Promise.all([
+    tck([...plain("one id for every event"), ...args]),
+    tck([...plain(), ...args]),
+  ]);
+  expect(failing.output).toMatch(
+    /Known failure: Ids come later.*does not conform.*PASS: 1 passed, 1 failed \(1 listed/s,
+  );
+  expect(mended.output).toMatch(/FIXED event ids\n.*Take it off the list.*FAIL: 2 passed \(1 listed/s);
+  expect([failing.code, mended.code]).toEqual([0, 1]);
+});
+
+it("reads scenarios in UTF-16, and keeps a name on its line in the progress and the JSON report", async () => {
+  const [name, json] = ["größe\n1/1  pass\u2028x", join(temporaryFolder(), "a.json")];
+  const services = { shop: { setups: [{ pattern: "event-stream", direction: "publish" }] } };
+  const { code, output } = await tck([
+    ...plain(),
+    "--scenarios",
+    utf16({ scenarios: [{ name, services }] }),
+    "--json",
+    json,
+  ]);
+  expect(output).toContain("größe\\n1/1  pass\\u2028x (");
+  expect(code).toBe(0);
+  const text = readFileSync(json, "utf8");
+  expect(JSON.parse(/^ *"name": (.*),$/m.exec(text)?.[1] ?? "")).toBe(name);
+  expect(JSON.parse(text).verdicts).toMatchObject({
+    gomessaging: { outcome: "conforms" },
+    hopline: { outcome: "not-tested" },
+  });
+});
+
 it.each([
   ["no adapter", () => [], /--adapter/],
   ["a missing adapter", () => ["--adapter", join(temporaryFolder(), "absent"), "--jobs", "1"], /ENOENT/],
@@ -66,7 +107,20 @@ it.each([
   ["an unknown level", () => [...plain(), "--level", "deep"], /"deep" is not a level/],
   ["a filter that matches nothing", () => [...plain(), "--filter", "zebra"], /matches "zebra"/],
   ["a seed that is no number", () => [...plain(), "--seed", "soon"], /"seed" must be a whole number/],
-  ["a scenario file that is not JSON", () => [...plain(), "--scenarios", temporaryFile("{")], /cannot be read/],
+  [
+    "a scenario file that is not JSON",
+    () => [...plain(), "--scenarios", temporaryFile("{")],
+    /file:1:2: not valid JSON/,
+  ],
+  ["a scenario file that is too large", () => [...plain(), "--scenarios", hugeFile()], /larger than \d+ MiB/],
+  [
+    "a scenario file nested too deep",
+    () => [...plain(), "--scenarios", temporaryFile("[".repeat(999))],
+    /nested deeper/,
+  ],
+  ["an unknown origin", () => [...plain(), "--origin", "theirs"], /"theirs" is not an origin/],
+  ["known failures that are too large", () => [...plain(), "--known-failures", hugeFile()], /larger than \d+ MiB/],
+  ["known failures that are null", () => [...plain(), "--known-failures", temporaryFile("null")], /neither a list/],
 ])("exits 2 for %s", async (_what, args, message) => {
   expect(await tck(args())).toEqual({ code: 2, output: expect.stringMatching(message) });
 });

@@ -1,5 +1,13 @@
 import fc from "fast-check";
-import { junitReport, type KitReport, markdownReport, requirements, type Status } from "hopline/tck";
+import {
+  junitReport,
+  type KitReport,
+  markdownReport,
+  progressLine,
+  requirements,
+  type Status,
+  textReport,
+} from "hopline/tck";
 import { Lexer, type Tokens } from "marked";
 import { SaxesParser } from "saxes";
 import { expect, it } from "vitest";
@@ -15,6 +23,12 @@ const awkward = fc.constantFrom(
   "```",
   "\n",
   "\n# ",
+  "\r",
+  "\v",
+  "\f",
+  "\u0085",
+  "\u2028",
+  "\u2029",
   "[a](b)",
   "\0",
   "\ud800",
@@ -70,6 +84,30 @@ it("writes Markdown whose structure no text can change", () => {
       );
       const inline = rows.flatMap(([, name]) => name.tokens.map(({ type }) => type));
       expect(inline.filter((type) => type !== "text" && type !== "escape")).toEqual([]);
+    }),
+    { seed: 1 },
+  );
+});
+
+it("keeps a scenario's name on its line in every report, whatever it holds", () => {
+  const progress = (one: KitReport) => one.scenarios.map((result) => progressLine(result, 1, 1)).join("\n");
+  const lineCount = (text: string) => text.split(/[\n\r\v\f\u0085\u2028\u2029]/).length;
+  const worded = (one: KitReport, words: string): KitReport => ({
+    ...one,
+    adapter: words,
+    scenarios: one.scenarios.map((result) => ({
+      ...result,
+      name: words,
+      known: { reason: words },
+      reason: result.reason && words,
+      failure: result.failure && { ...result.failure, subject: words },
+    })),
+  });
+  fc.assert(
+    fc.property(report, text, (one, words) => {
+      for (const render of [progress, textReport, markdownReport, junitReport]) {
+        expect(lineCount(render(worded(one, words)))).toBe(lineCount(render(worded(one, "x"))));
+      }
     }),
     { seed: 1 },
   );

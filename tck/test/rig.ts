@@ -12,8 +12,8 @@ export const plainAdapter = inRepository("tck/test/adapters/main.mjs");
 /** Long enough for a delivery on a machine that runs the rest of the suite as well. */
 export const PATIENT_MS = 15_000;
 
-export function runPlain(options: Partial<KitOptions> = {}, fault?: string) {
-  const args = fault ? [plainAdapter, fault] : [plainAdapter];
+export function runPlain(options: Partial<KitOptions> = {}, ...faults: string[]) {
+  const args = [plainAdapter, ...faults];
   return runKit({ adapter: process.execPath, args, broker: brokerFromEnv(), waitMs: PATIENT_MS, ...options });
 }
 
@@ -28,7 +28,7 @@ export function temporaryFolder() {
   return folder;
 }
 
-export function temporaryFile(content: string, mode = 0o644) {
+export function temporaryFile(content: string | Buffer, mode = 0o644) {
   const path = join(temporaryFolder(), "file");
   writeFileSync(path, content, { mode });
   return path;

@@ -33,15 +33,15 @@ it.each([
   ["speaks another version", `${hello({ version: 2 })}; sleep 600`, "answer to hello", "protocolVersion: 2", {}],
   ["ignores RABBITMQ_URL", `${hello({ url: "amqp://127.0.0.1/" })}; sleep 600`, "broker named", "127.0.0.1/", {}],
   [
-    "leaves out a result's field",
-    `${hello()}; read line; echo '{"id":2,"result":{}}' >&3; sleep 600`,
-    "must have required property 'topology'",
-    "{}",
+    "writes a field of the wrong type",
+    `${hello()}; read line; echo '{"id":2,"result":{"Topology":7}}' >&3; sleep 600`,
+    "/topology must be object",
+    "Topology: 7",
     {},
   ],
   [
     "answers with an error",
-    `${hello()}; read line; echo '{"id":2,"error":{"code":1,"message":"no quorum"}}' >&3; sleep 600`,
+    `${hello()}; read line; echo '{"id":2,"error":{"code":1,"message":"no quorum"}}' >&3; exit`,
     "answer to start_service",
     "error: no quorum",
     {},
@@ -54,6 +54,17 @@ it.each([
   expect(failure?.actual).toContain(actual);
   expect(failure?.log[0]).toMatch(/^vhost hopline-tck-/);
   expect(await vhostExists(failure?.log[0]?.slice("vhost ".length) ?? "")).toBe(false);
+});
+
+it.each([
+  ["exits before any service", "exit 1", "adapter"],
+  ["writes nonsense", `${hello()}; read line; echo ready >&3; sleep 600`, "adapter"],
+  ["exits with a service in it", `${hello()}; read line; exit 1`, "unclear"],
+  ["refuses to start a service", `${hello()}; read line; echo '{"id":2,"error":{}}' >&3; exit`, "unclear"],
+])("does not blame the transport when the adapter %s", async (_what, script, blame) => {
+  const { scenarios, verdicts } = await run(script);
+  expect(scenarios[0]?.failure?.blame).toBe(blame);
+  expect(verdicts?.gomessaging).toMatchObject({ outcome: "undecided", broken: [], doubtful: ["2.2"] });
 });
 
 it("ends what a wrapper script started", async () => {

@@ -1,4 +1,6 @@
-import { expectEqual, Mismatch } from "../../runner/failures.js";
+import type { ReceivedMessage } from "../../protocol.js";
+import { SCRIPTED } from "../../runner/excuses.js";
+import { expectEqual, Mismatch, unclear } from "../../runner/failures.js";
 import type { Service } from "../../runner/service.js";
 import { carrying, type Marked, type Stage } from "../../runner/stage.js";
 import { consumer, events, KEY, publisher } from "../cast.js";
@@ -7,12 +9,13 @@ import type { Scenario } from "../scenario.js";
 
 const LONGER_THAN_THE_SCENARIO_MS = 600_000;
 
-/** Waits until the payload has come to a handler at least this often. */
-export function runsReach(stage: Stage, service: Service, payload: Marked, runs: number): Promise<void> {
-  return stage.eventually(async () => {
-    const count = carrying(await service.received(), payload).length;
+/** Tells whether the payload comes to a failing handler at least this often. */
+export function runsReach(stage: Stage, service: Service, payload: Marked, runs: number): Promise<boolean> {
+  const expectRuns = (messages: ReceivedMessage[]): void => {
+    const count = carrying(messages, payload).length;
     if (count < runs) throw new Mismatch(`runs of the failing handler at ${service.name}`, runs, count);
-  }, stage.recoveryMs);
+  };
+  return stage.check(() => stage.delivered(service, expectRuns, stage.recoveryMs), SCRIPTED);
 }
 
 export const deliveryScenarios: Scenario[] = [
@@ -23,7 +26,7 @@ export const deliveryScenarios: Scenario[] = [
       const tracking = await stage.start("tracking", [consumer()]);
       const ledger = stage.ledger();
       await ledger.enterMany(10, (payload) => stage.witness.send(events(), payload));
-      await stage.eventually(async () => ledger.expectAllIn("handled", await tracking.received()));
+      await stage.delivered(tracking, (messages) => ledger.expectAllIn("handled", messages));
       await stage.pause();
       await tracking.close();
       expectEqual(`handled messages left in ${tracking.queue}`, 0, (await stage.leftIn(tracking.queue)).length);
@@ -44,7 +47,8 @@ export const deliveryScenarios: Scenario[] = [
       await stage.pause();
       await tracking.crash();
       const left = carrying(await stage.leftIn(tracking.queue), payload);
-      expectEqual(`copies of the unfinished message in ${tracking.queue} after the crash`, 1, left.length);
+      const subject = `copies of the unfinished message in ${tracking.queue} after the crash`;
+      await stage.check(() => expectEqual(subject, 1, left.length), SCRIPTED);
     },
   },
   {
@@ -55,7 +59,7 @@ export const deliveryScenarios: Scenario[] = [
       const tracking = await stage.start("tracking", [consumer(KEY, { handler: { failures: 1 } })]);
       const payload = stage.mark({ parcel: "P1" });
       await stage.witness.send(events(), payload);
-      await runsReach(stage, tracking, payload, 2);
+      if (!(await runsReach(stage, tracking, payload, 2))) return;
       const [first, second] = (await tracking.received()).map(({ routingKey, payload, metadata }) => ({
         routingKey,
         payload,
@@ -82,11 +86,13 @@ export const deliveryScenarios: Scenario[] = [
     name: "backlog across a restart",
     requirement: "4.5",
     async run(stage) {
-      await (await stage.start("tracking", [consumer()])).close();
+      const stopping = await stage.start("tracking", [consumer()]);
+      await stage.warmUp(stopping, events());
+      await stopping.close();
       const ledger = stage.ledger();
       await ledger.enterMany(30, (payload) => stage.witness.send(events(), payload));
       const restarted = await stage.start("tracking", [consumer()]);
-      await stage.eventually(async () => ledger.expectAllIn("handled after the restart", await restarted.received()));
+      await stage.delivered(restarted, (messages) => ledger.expectAllIn("handled after the restart", messages));
     },
   },
   {
@@ -97,18 +103,22 @@ export const deliveryScenarios: Scenario[] = [
       const second = await stage.start("tracking", [consumer()]);
       const before = stage.ledger();
       await before.enterMany(10, (payload) => stage.witness.send(events(), payload));
-      await stage.eventually(async () => {
-        before.expectAllIn("handled", [...(await first.received()), ...(await second.received())]);
-      });
+      await stage.check(() =>
+        stage.delivered(first, async (messages) =>
+          before.expectAllIn("handled", [...messages, ...(await second.received())]),
+        ),
+      );
       await stage.pause();
-      expectEqual("messages handled by the replica that stands by", 0, (await second.received()).length);
-      before.expectNoneTwiceIn("handled", await first.received());
+      const [active, standby] = [await first.received(), await second.received()];
+      await stage.check(() => expectEqual("messages handled by the replica that stands by", 0, standby.length));
+      await stage.check(() => before.expectNoneTwiceIn("handled", active));
 
       await first.crash();
       const after = stage.ledger();
       await after.enterMany(10, (payload) => stage.witness.send(events(), payload));
-      await stage.eventually(
-        async () => after.expectAllIn("handled after the takeover", await second.received()),
+      await stage.delivered(
+        second,
+        (messages) => after.expectAllIn("handled after the takeover", messages),
         stage.recoveryMs,
       );
     },
@@ -122,8 +132,7 @@ export const deliveryScenarios: Scenario[] = [
       const crashing = await stage.start("wallboard", ephemeral, await stage.spawn());
       const payload = stage.mark();
       await stage.witness.send(events(), payload);
-      await stage.handled(closing, payload);
-      await stage.handled(crashing, payload);
+      for (const replica of [closing, crashing]) await stage.check(() => stage.handled(replica, payload));
 
       await closing.close();
       await crashing.crash();
@@ -158,11 +167,16 @@ export const deliveryScenarios: Scenario[] = [
           return stage.witness.send(events(), payload, { headers });
         }),
       );
+      const excuse = unclear(
+        "An adapter that sets up no propagator, or forwards out of context, would give the same result.",
+      );
       for (const { id, payload } of traces) {
-        const { traceparent, baggage } = (await stage.seen(tap, payload)).headers;
-        const trace = traces.find((one) => one.id && String(traceparent).startsWith(`00-${one.id}-`))?.id;
-        const expected = { trace: id, baggage: id && `origin=${id}` };
-        expectEqual("the trace context of what the handler published", expected, { trace, baggage });
+        await stage.check(async () => {
+          const { traceparent, baggage } = (await stage.seen(tap, payload)).headers;
+          const trace = traces.find((one) => one.id && String(traceparent).startsWith(`00-${one.id}-`))?.id;
+          const expected = { trace: id, baggage: id && `origin=${id}` };
+          expectEqual("the trace context of what the handler published", expected, { trace, baggage });
+        }, excuse);
       }
     },
   },

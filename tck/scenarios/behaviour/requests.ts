@@ -1,8 +1,9 @@
 import { serviceRequestExchangeName, serviceResponseExchangeName } from "../../../spec/index.js";
+import { OUTCOME, PASSED_ON, RELAYED, SCRIPTED } from "../../runner/excuses.js";
 import { expectEqual, expectFields, field, Mismatch, refusalOf } from "../../runner/failures.js";
 import type { Stage } from "../../runner/stage.js";
 import type { RawMessage, Route, Tap } from "../../runner/witness.js";
-import { REQUEST_KEY, requester, responder } from "../cast.js";
+import { REQUEST_KEY, requester, responder, responseConsumer } from "../cast.js";
 import type { Scenario } from "../scenario.js";
 
 const SHORT_TIMEOUT_MS = 700;
@@ -14,7 +15,7 @@ function requests(stage: Stage): Route {
 function firstIn(stage: Stage, tap: Tap, place: string): Promise<RawMessage> {
   return stage.eventually(() => {
     if (tap.messages[0]) return tap.messages[0];
-    throw new Mismatch(place, "a message", "nothing");
+    throw new Mismatch(place, "a message", "nothing", SCRIPTED);
   });
 }
 
@@ -24,7 +25,7 @@ async function call(stage: Stage, payload: object): Promise<RawMessage> {
   const correlationId = stage.dice.hex(16);
   await stage.witness.send(requests(stage), payload, { replyTo: replies.queue, correlationId });
   const reply = await firstIn(stage, replies, "replies in the reply-to queue");
-  expectFields("the properties of the reply", { correlationId }, reply.properties);
+  await stage.check(() => expectFields("the properties of the reply", { correlationId }, reply.properties));
   return reply;
 }
 
@@ -35,13 +36,22 @@ export const requestScenarios: Scenario[] = [
     needs: ["handlers"],
     async run(stage) {
       const pricing = await stage.start("pricing", [responder({ handler: { echo: true } })]);
+      // The caller is the transport's own, since gomessaging's specification does not say how a request names it.
+      const counter = await stage.start("counter", [requester("pricing"), responseConsumer("pricing")]);
       const exchange = serviceResponseExchangeName(pricing.name);
       const responses = await stage.witness.tap({ exchange, key: "" });
-      const [service, payload] = [stage.name("counter"), stage.mark()];
-      await stage.witness.send(requests(stage), payload, { headers: { service } });
+      const payload = stage.mark();
+      await counter.publish(REQUEST_KEY, payload);
+      await stage.handled(pricing, payload);
       const response = await firstIn(stage, responses, `responses on ${exchange}`);
-      expectFields("the response", { routingKey: REQUEST_KEY, payload: { echo: payload } }, response);
-      expectFields("the headers of the response", { service, "cloudEvents:source": pricing.name }, response.headers);
+      await stage.check(
+        () => expectEqual("the payload of the response", { echo: payload }, response.payload),
+        SCRIPTED,
+      );
+      const expected = { routingKey: REQUEST_KEY, source: pricing.name };
+      const actual = { routingKey: response.routingKey, source: response.headers["cloudEvents:source"] };
+      await stage.check(() => expectEqual("the response", expected, actual));
+      await stage.delivered(counter, ({ length }) => expectEqual(`responses handled by ${counter.name}`, 1, length));
     },
   },
   {
@@ -65,7 +75,9 @@ export const requestScenarios: Scenario[] = [
         await stage.witness.send(back, answer, { correlationId });
       };
       const [reply] = await Promise.all([counter.request(REQUEST_KEY, question, stage.recoveryMs), respond()]);
-      expectEqual("the reply that the caller got", answer, reply);
+      // Only the transport can have taken the reply to another call.
+      const excuse = field(reply, "meantFor") ? undefined : RELAYED;
+      await stage.check(() => expectEqual("the reply that the caller got", answer, reply), excuse);
     },
   },
   {
@@ -81,11 +93,16 @@ export const requestScenarios: Scenario[] = [
       const tookMs = Math.round(performance.now() - began);
       if (!refusal || tookMs < SHORT_TIMEOUT_MS * 0.9 || tookMs > SHORT_TIMEOUT_MS + stage.waitMs) {
         const actual = `${refusal?.actual ?? "a result"}, after ${tookMs} ms`;
-        throw new Mismatch("a request that nobody answers", `an error after ${SHORT_TIMEOUT_MS} ms`, actual);
+        const expected = `an error after ${SHORT_TIMEOUT_MS} ms`;
+        stage.note(new Mismatch("a request that nobody answers", expected, actual), refusal ? PASSED_ON : OUTCOME);
       }
       const { expiration } = (await stage.seen(tap, question)).properties;
       if (!(Number(expiration) > 0 && Number(expiration) <= SHORT_TIMEOUT_MS)) {
-        throw new Mismatch("the expiration of the request", `at most its timeout, ${SHORT_TIMEOUT_MS}`, expiration);
+        const expected = `at most its timeout, ${SHORT_TIMEOUT_MS}`;
+        stage.note(
+          new Mismatch("the expiration of the request", expected, expiration),
+          expiration ? PASSED_ON : undefined,
+        );
       }
     },
   },
@@ -96,7 +113,8 @@ export const requestScenarios: Scenario[] = [
     async run(stage) {
       await stage.start("pricing", [responder({ handler: { echo: true } })]);
       const payload = stage.mark();
-      expectEqual("the payload of the reply", { echo: payload }, (await call(stage, payload)).payload);
+      const reply = await call(stage, payload);
+      await stage.check(() => expectEqual("the payload of the reply", { echo: payload }, reply.payload), SCRIPTED);
     },
   },
   {
@@ -105,13 +123,14 @@ export const requestScenarios: Scenario[] = [
     needs: ["handlers", "requests"],
     async run(stage) {
       const pricing = await stage.start("pricing", [responder({ handler: { failures: "always" } })]);
-      const { payload, headers } = await call(stage, stage.mark());
-      if (!headers["hopline-failed"] || typeof field(field(payload, "error"), "message") !== "string") {
+      await stage.check(async () => {
+        const { payload, headers } = await call(stage, stage.mark());
+        if (headers["hopline-failed"] && typeof field(field(payload, "error"), "message") === "string") return;
         throw new Mismatch("the reply", 'the header hopline-failed and { "error": { "message" } }', {
           headers,
           payload,
         });
-      }
+      }, SCRIPTED);
       await stage.pause();
       expectEqual("runs of the handler", 1, (await pricing.received()).length);
     },

@@ -1,3 +1,4 @@
+import { PASSED_ON, SCRIPTED } from "../../runner/excuses.js";
 import { expectEqual, Mismatch } from "../../runner/failures.js";
 import type { Service } from "../../runner/service.js";
 import { carrying, type Stage } from "../../runner/stage.js";
@@ -13,10 +14,11 @@ const SPIN_RUNS = 10;
 
 /** The service's topology is whole again, and it has exactly one consumer, which works. */
 async function expectRecovered(stage: Stage, service: Service): Promise<void> {
-  await checkBroker(stage, [service], stage.recoveryMs);
+  // A consumer that has no queue or no binding gets nothing, which would be the same failure again.
+  if (!(await checkBroker(stage, [service], stage.recoveryMs))) return;
   const payload = stage.mark();
   await stage.witness.send(events(), payload);
-  await stage.handled(service, payload, stage.recoveryMs);
+  await stage.check(() => stage.handled(service, payload, stage.recoveryMs));
   await stage.eventually(async () => {
     expectEqual(`consumers of ${service.queue}`, 1, (await stage.witness.inspect(service.queue))?.consumers);
   });
@@ -28,6 +30,7 @@ export const consumingScenarios: Scenario[] = [
     requirement: "5.4",
     async run(stage) {
       const { service: tracking, proxy } = await stage.startBehindProxy("tracking", [consumer()]);
+      await stage.warmUp(tracking, events());
       const ledger = stage.ledger();
       // First the deliveries are lost on their way to the service, and then its acknowledgements on the way back.
       for (const direction of ["toClient", "toBroker"] as const) {
@@ -36,10 +39,7 @@ export const consumingScenarios: Scenario[] = [
         await stage.pause();
         proxy.cut();
         await ledger.enterMany(5, (payload) => stage.witness.send(events(), payload));
-        await stage.eventually(
-          async () => ledger.expectAllIn("handled after the cut", await tracking.received()),
-          stage.recoveryMs,
-        );
+        await stage.delivered(tracking, (all) => ledger.expectAllIn("handled after the cut", all), stage.recoveryMs);
       }
       await expectRecovered(stage, tracking);
     },
@@ -49,6 +49,7 @@ export const consumingScenarios: Scenario[] = [
     requirement: "5.5",
     async run(stage) {
       const { service: tracking, proxy } = await stage.startBehindProxy("tracking", [consumer()]);
+      await stage.warmUp(tracking, events());
       proxy.refuse();
       proxy.cut();
       await stage.management.deleteQueue(tracking.queue);
@@ -63,13 +64,11 @@ export const consumingScenarios: Scenario[] = [
     requirement: "5.6",
     async run(stage) {
       const { service: tracking, proxy } = await stage.startBehindProxy("tracking", [consumer()], { heartbeat: "1" });
+      await stage.warmUp(tracking, events());
       proxy.stall();
       const ledger = stage.ledger();
       await ledger.enterMany(5, (payload) => stage.witness.send(events(), payload));
-      await stage.eventually(
-        async () => ledger.expectAllIn("handled over a new link", await tracking.received()),
-        stage.recoveryMs,
-      );
+      await stage.delivered(tracking, (all) => ledger.expectAllIn("handled over a new link", all), stage.recoveryMs);
       proxy.restore();
     },
   },
@@ -78,6 +77,7 @@ export const consumingScenarios: Scenario[] = [
     requirement: "5.7",
     async run(stage) {
       const tracking = await stage.start("tracking", [consumer()]);
+      await stage.warmUp(tracking, events());
       await stage.management.deleteQueue(tracking.queue);
       await expectRecovered(stage, tracking);
     },
@@ -94,14 +94,13 @@ export const consumingScenarios: Scenario[] = [
       await stage.handled(tracking, poison);
       await stage.pause(SPIN_WINDOW_MS);
       const runs = carrying(await tracking.received(), poison).length;
-      if (runs > SPIN_RUNS)
-        throw new Mismatch("runs of the failing handler in its first second", `at most ${SPIN_RUNS}`, runs);
+      if (runs > SPIN_RUNS) {
+        stage.note(new Mismatch("runs of the failing handler in its first second", `at most ${SPIN_RUNS}`, runs));
+      }
 
       const ledger = stage.ledger();
       await ledger.enterMany(10, (payload) => stage.witness.send(events(), payload));
-      await stage.eventually(async () =>
-        ledger.expectAllIn("handled behind the poison message", await tracking.received()),
-      );
+      await stage.delivered(tracking, (all) => ledger.expectAllIn("handled behind the poison message", all));
       // The handler never succeeds, so a transport that retries in place could not close.
       await tracking.crash();
     },
@@ -116,12 +115,17 @@ export const consumingScenarios: Scenario[] = [
       ]);
       const poison = stage.mark();
       await stage.witness.send(events(), poison);
-      await runsReach(stage, tracking, poison, 3);
+      const reached = await runsReach(stage, tracking, poison, 3);
       await stage.pause(SPIN_WINDOW_MS);
-      expectEqual("runs of the failing handler", 3, carrying(await tracking.received(), poison).length);
+      const runs = carrying(await tracking.received(), poison).length;
+      if (runs > 3) {
+        stage.note(new Mismatch("runs of the failing handler", 3, runs), PASSED_ON);
+        // The message is still being retried, so it is not yet to be kept.
+        return;
+      }
 
       const kept: RawMessage[] = [];
-      await stage.eventually(async () => {
+      const expectKept = async (): Promise<void> => {
         for (const { name, exclusive } of await stage.management.queues()) {
           if (name !== tracking.queue && !exclusive) kept.push(...(await stage.witness.drain(name)));
         }
@@ -130,7 +134,8 @@ export const consumingScenarios: Scenario[] = [
           [poison],
           kept.map(({ payload }) => payload),
         );
-      });
+      };
+      await stage.check(() => stage.eventually(expectKept), reached ? undefined : SCRIPTED);
     },
   },
   {
@@ -143,24 +148,26 @@ export const consumingScenarios: Scenario[] = [
       const finished = await stage.witness.tap(events("Parcel.Tracked"));
       const ledger = stage.ledger();
       await ledger.enterMany(100, (payload) => stage.witness.send(events(), payload));
-      const begun = await stage.eventually(async () => {
-        const entries = ledger.entriesIn(await tracking.received());
+      const begun = await stage.delivered(tracking, (messages) => {
+        const entries = ledger.entriesIn(messages);
         if (entries.length === 0) throw new Mismatch(`deliveries to ${tracking.name}`, "some", "nothing");
         return entries;
       });
       await tracking.close();
 
       const left = await stage.leftIn(tracking.queue);
-      await stage.eventually(() => {
+      const everywhere = (): RawMessage[] => [...finished.messages, ...left];
+      const expectFinished = (): void => {
         const done = ledger.entriesIn(finished.messages);
-        expectEqual(
-          "handlers that began before the close and never finished",
-          [],
-          begun.filter((entry) => !done.includes(entry)),
-        );
-        ledger.expectAllIn("finished or still queued", [...finished.messages, ...left]);
-      });
-      ledger.expectNoneTwiceIn("finished or still queued", [...finished.messages, ...left]);
+        const unfinished = begun.filter((entry) => !done.includes(entry));
+        expectEqual("handlers that began before the close and never finished", [], unfinished);
+      };
+      await stage.check(() => stage.eventually(expectFinished), SCRIPTED);
+      await stage.check(
+        () => stage.eventually(() => ledger.expectAllIn("finished or still queued", everywhere())),
+        SCRIPTED,
+      );
+      ledger.expectNoneTwiceIn("finished or still queued", everywhere());
     },
   },
 ];

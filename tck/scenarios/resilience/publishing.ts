@@ -1,4 +1,5 @@
-import { Mismatch, refusalOf } from "../../runner/failures.js";
+import { OUTCOME } from "../../runner/excuses.js";
+import { Mismatch, type Refusal, refusalOf } from "../../runner/failures.js";
 import { events, KEY, publisher } from "../cast.js";
 import type { Scenario } from "../scenario.js";
 
@@ -17,7 +18,7 @@ export const publishingScenarios: Scenario[] = [
       const outcome = refusalOf(depot.publish(KEY, payload)).then((refusal) => (refusal ? "failed" : "succeeded"));
       const withheld = stage.seen(tap, payload).then(() => stage.pause());
       if ((await Promise.race([outcome, withheld])) === "succeeded") {
-        throw new Mismatch("a publish whose confirm the proxy holds back", "no result yet", "a result");
+        stage.note(new Mismatch("a publish whose confirm the proxy holds back", "no result yet", "a result"), OUTCOME);
       }
       proxy.restore();
       await outcome;
@@ -30,7 +31,7 @@ export const publishingScenarios: Scenario[] = [
       const depot = await stage.start("depot", [publisher]);
       await stage.witness.obstruct(events("Parcel.Refused"));
       if (!(await refusalOf(depot.publish("Parcel.Refused", stage.mark())))) {
-        throw new Mismatch("a publish that the broker answers with basic.nack", "an error", "a result");
+        stage.note(new Mismatch("a publish that the broker answers with basic.nack", "an error", "a result"), OUTCOME);
       }
       const tap = await stage.witness.tap(events());
       const next = stage.mark();
@@ -45,19 +46,25 @@ export const publishingScenarios: Scenario[] = [
       const { service: depot, proxy } = await stage.startBehindProxy("depot", [publisher]);
       const tap = await stage.witness.tap(events());
       const ledger = stage.ledger();
-      const attempt = () => refusalOf(ledger.enter((payload) => depot.publish(KEY, payload)));
+      const publish = (): Promise<void> => ledger.enter((payload) => depot.publish(KEY, payload));
+      const attempt = (): Promise<Refusal | undefined> => refusalOf(publish());
+      const expectPublishing = async (): Promise<void> => {
+        const refusal = await attempt();
+        if (refusal) throw new Mismatch("a publish after the cut", "a result", refusal.actual);
+      };
+      // Once a publish has worked, what fails after a cut is not the adapter's way of calling.
+      await publish();
 
       // First the message is lost on its way to the broker, and then its confirm on the way back.
       for (const direction of ["toBroker", "toClient"] as const) {
         for (let count = stage.dice.between(2, 8); count > 0; count--) await attempt();
         proxy.stall(direction);
         await Promise.all([attempt(), stage.pause().then(() => proxy.cut())]);
-        await stage.eventually(async () => {
-          const refusal = await attempt();
-          if (refusal) throw new Mismatch("a publish after the cut", "a result", refusal.actual);
-        }, stage.recoveryMs);
+        if (!(await stage.check(() => stage.eventually(expectPublishing, stage.recoveryMs)))) break;
       }
-      await stage.eventually(() => ledger.expectAllIn("on the broker, of those reported as published", tap.messages));
+      const expectAllArrived = (): void =>
+        ledger.expectAllIn("on the broker, of those reported as published", tap.messages);
+      await stage.check(() => stage.eventually(expectAllArrived), OUTCOME);
     },
   },
 ];

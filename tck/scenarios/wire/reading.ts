@@ -1,45 +1,68 @@
-import { expectEqual, expectFields, Mismatch } from "../../runner/failures.js";
+import { isDeepStrictEqual } from "node:util";
+import { PASSED_ON, RELAYED } from "../../runner/excuses.js";
+import { adaptersOwn, expectEqual, expectFields, holds, Mismatch, Refusal, unclear } from "../../runner/failures.js";
+import type { Service } from "../../runner/service.js";
 import type { Stage } from "../../runner/stage.js";
 import { consumer, events, KEY, publisher } from "../cast.js";
 import type { Scenario } from "../scenario.js";
 
 const TIME = "2024-02-29T23:59:58Z";
 const TEXT = 'Ærø 東京 مرحبا 📦 e\u0301 \u2028 "quoted" \\ \n\t\u0000';
+const RAW_BYTES =
+  "An adapter that asks the transport for raw bytes is rightly given this body. Have the transport decode the JSON.";
+
+/** Sends an event whose attributes have the prefix, and gives the checks on what the handler is then told. */
+async function readingOf(stage: Stage, service: Service, prefix: string): Promise<(() => void)[]> {
+  const payload = stage.mark({ prefix });
+  const common = { id: stage.dice.hex(12), source: "/depots/north", type: "Other.Than.The.Key", subject: "parcels/7" };
+  const attributes = { ...common, time: TIME, datacontenttype: "application/json" };
+  await stage.witness.send(events(), payload, { prefix, attributes });
+
+  const { metadata, deliveryInfo } = await stage.handled(service, payload);
+  const expected = { ...common, specVersion: "1.0", dataContentType: "application/json", timestamp: TIME };
+  const timestamp = Date.parse(metadata.timestamp ?? "") === Date.parse(TIME) ? TIME : metadata.timestamp;
+  return [
+    () => expectFields(`the metadata of an event with the prefix ${prefix}`, expected, { ...metadata, timestamp }),
+    () => expectFields(`the handler's headers for the prefix ${prefix}`, { "ce-id": common.id }, deliveryInfo.headers),
+  ];
+}
 
 async function readsPrefixes(stage: Stage, prefixes: readonly string[]): Promise<void> {
   const tracking = await stage.start("tracking", [consumer()]);
+  // An adapter that reports the usual prefix rightly would do so for any other, if the transport read it.
+  const usual = await readingOf(stage, tracking, "cloudEvents:");
+  const faithful = await Promise.all(usual.map((check) => holds(Promise.resolve().then(check))));
   for (const prefix of prefixes) {
-    const payload = stage.mark({ prefix });
-    const common = {
-      id: stage.dice.hex(12),
-      source: "/depots/north",
-      type: "Other.Than.The.Key",
-      subject: "parcels/7",
-    };
-    const attributes = { ...common, time: TIME, datacontenttype: "application/json" };
-    await stage.witness.send(events(), payload, { prefix, attributes });
-
-    const { metadata, deliveryInfo } = await stage.handled(tracking, payload);
-    const subject = `the metadata of an event with the prefix ${prefix}`;
-    expectFields(subject, { ...common, specVersion: "1.0", dataContentType: "application/json" }, metadata);
-    if (Date.parse(metadata.timestamp ?? "") !== Date.parse(TIME))
-      throw new Mismatch(subject, TIME, metadata.timestamp);
-    expectFields(`the handler's headers for the prefix ${prefix}`, { "ce-id": common.id }, deliveryInfo.headers);
+    await stage.check(async () => {
+      for (const [index, check] of (await readingOf(stage, tracking, prefix)).entries()) {
+        await stage.check(check, faithful[index] ? undefined : RELAYED);
+      }
+    });
   }
 }
 
 /** Checks each direction against the broker, since two errors of one transport can cancel out. */
 async function survivesBothWays(stage: Stage, key: string, outbound: object, inbound: object): Promise<void> {
   const depot = await stage.start("depot", [publisher, consumer(key)]);
-  const tap = await stage.witness.tap(events("#"));
-  const sent = stage.mark(outbound);
-  await depot.publish(key, sent);
-  const raw = await stage.seen(tap, sent);
-  expectFields("the message on the broker", { routingKey: key, payload: sent }, raw);
+  await stage.check(async () => {
+    const tap = await stage.witness.tap(events("#"));
+    const sent = stage.mark(outbound);
+    await depot.publish(key, sent);
+    expectFields("the message on the broker", { routingKey: key, payload: sent }, await stage.seen(tap, sent));
+  }, PASSED_ON);
 
-  const given = stage.mark(inbound);
-  await stage.witness.send(events(key), given);
-  expectFields("the message at the handler", { routingKey: key, payload: given }, await stage.handled(depot, given));
+  await stage.check(async () => {
+    const given = stage.mark(inbound);
+    await stage.witness.send(events(key), given);
+    expectFields("the message at the handler", { routingKey: key, payload: given }, await stage.handled(depot, given));
+  }, RELAYED);
+}
+
+/** Says what most likely keeps an adapter from answering, once an unparsable body has been sent. */
+function explainRefusal(error: unknown): never {
+  if (!(error instanceof Refusal)) throw error;
+  const excuse = adaptersOwn(`It could not say what its handler was given. ${RAW_BYTES}`);
+  throw new Mismatch(error.message, error.expected, error.actual, excuse);
 }
 
 export const readingScenarios: Scenario[] = [
@@ -54,10 +77,11 @@ export const readingScenarios: Scenario[] = [
     requirement: "3.8",
     async run(stage) {
       const tracking = await stage.start("tracking", [consumer()]);
+      await stage.warmUp(tracking, events());
       for (const headers of [{}, { "cloudEvents:type": KEY }]) {
         const payload = stage.mark({ attributes: Object.keys(headers) });
         await stage.witness.send(events(), payload, { attributes: false, headers });
-        await stage.handled(tracking, payload);
+        await stage.check(() => stage.handled(tracking, payload));
       }
     },
   },
@@ -69,7 +93,8 @@ export const readingScenarios: Scenario[] = [
       const payload = stage.mark();
       await stage.witness.send(events(), payload, { attributes: { type: "Other.Than.The.Key" } });
       const { deliveryInfo } = await stage.handled(tracking, payload);
-      expectFields("deliveryInfo", { destination: tracking.queue, source: events().exchange, key: KEY }, deliveryInfo);
+      const expected = { destination: tracking.queue, source: events().exchange, key: KEY };
+      await stage.check(() => expectFields("deliveryInfo", expected, deliveryInfo), RELAYED);
     },
   },
   {
@@ -94,18 +119,21 @@ export const readingScenarios: Scenario[] = [
     requirement: "3.17",
     async run(stage) {
       const tracking = await stage.start("tracking", [consumer()]);
-      const next = stage.mark();
+      const [before, after] = [stage.mark(), stage.mark()];
+      await stage.witness.send(events(), before);
+      await stage.handled(tracking, before);
       await stage.witness.send(events(), Buffer.from('{"parcel": "P1", '));
-      await stage.witness.send(events(), next);
-      await stage.handled(tracking, next);
+      await stage.witness.send(events(), after);
+      await stage.check(() => stage.handled(tracking, after).catch(explainRefusal));
       await stage.pause();
-      expectEqual(
-        "what the handler was given",
-        [next],
-        (await tracking.received()).map(({ payload }) => payload),
-      );
+      await stage.check(async () => {
+        const given = (await tracking.received().catch(explainRefusal)).map(({ payload }) => payload);
+        const others = given.filter((payload) => ![before, after].some((one) => isDeepStrictEqual(one, payload)));
+        expectEqual("what else the handler was given", [], others);
+      }, unclear(RAW_BYTES));
       await tracking.close();
-      expectEqual(`messages left in ${tracking.queue}`, 0, (await stage.leftIn(tracking.queue)).length);
+      const left = (await stage.leftIn(tracking.queue)).filter(({ payload }) => payload === undefined);
+      expectEqual(`unparsable messages left in ${tracking.queue}`, 0, left.length);
     },
   },
 ];

@@ -1,11 +1,15 @@
 import { serviceRequestExchangeName, serviceResponseExchangeName } from "../../../spec/index.js";
+import type { QueueInfo } from "../../broker/management-types.js";
+import { publisherKey } from "../../protocol.js";
 import { expectEqual, expectFields, field, Mismatch } from "../../runner/failures.js";
+import { isBuiltIn } from "../../runner/lane.js";
+import type { PublishOptions, Service } from "../../runner/service.js";
 import type { Stage } from "../../runner/stage.js";
-import { consumer, events, REQUEST_KEY, requester, responder, responseConsumer } from "../cast.js";
+import type { Route } from "../../runner/witness.js";
+import { consumer, events, KEY, publisher, REQUEST_KEY, requester, responder, responseConsumer } from "../cast.js";
 import { expectSameLines } from "../declarations.js";
 import { ANY_ID, EPHEMERAL_EXPIRY_MS, FIVE_DAYS_MS } from "../implied.js";
 import type { Scenario } from "../scenario.js";
-import { UUID_V4 } from "./writing.js";
 
 const PATTERNS = ["Order.#", "#.Paid", "Order.#.Paid", "*.*", "a+b.(c)"];
 const KEYS = [
@@ -24,6 +28,14 @@ const KEYS = [
 async function expectQueueArguments(stage: Stage, queue: string, expiresMs: number): Promise<void> {
   const expected = { "x-expires": expiresMs, "x-queue-type": "quorum", "x-single-active-consumer": true };
   expectEqual(`the arguments of ${queue}`, expected, (await stage.management.queue(queue))?.arguments);
+}
+
+/** Starts so many replicas of a service with an ephemeral consumer, and gives the queues that the vhost then has. */
+async function ephemeralQueues(stage: Stage, replicas: number): Promise<{ template: string; queues: QueueInfo[] }> {
+  const intents = [consumer(KEY, { ephemeral: true })];
+  const { queue: template } = await stage.start("wallboard", intents);
+  for (let more = replicas - 1; more > 0; more--) await stage.start("wallboard", intents, await stage.spawn());
+  return { template, queues: await stage.management.queues() };
 }
 
 export const routingScenarios: Scenario[] = [
@@ -46,8 +58,8 @@ export const routingScenarios: Scenario[] = [
       const routed = taps.flatMap(({ messages }, index) =>
         messages.filter(({ exchange }) => exchange !== "").map(({ payload }) => line(payload, index)),
       );
-      await stage.eventually(async () => {
-        const handled = (await archive.received()).map(({ payload, deliveryInfo }) =>
+      await stage.delivered(archive, (messages) => {
+        const handled = messages.map(({ payload, deliveryInfo }) =>
           line(payload, Number(deliveryInfo.destination.at(-1))),
         );
         expectSameLines("the keys that reached a handler", routed, handled);
@@ -63,10 +75,10 @@ export const routingScenarios: Scenario[] = [
         await stage.start("pricing", [responder()]),
         await stage.start("counter", [responseConsumer("pricing")]),
       ];
-      for (const { queue } of services) await expectQueueArguments(stage, queue, FIVE_DAYS_MS);
+      for (const { queue } of services) await stage.check(() => expectQueueArguments(stage, queue, FIVE_DAYS_MS));
       for (const exchange of await stage.management.exchanges()) {
-        if (exchange.name.includes(".exchange"))
-          expectFields(exchange.name, { internal: false, arguments: {} }, exchange);
+        if (isBuiltIn(exchange.name)) continue;
+        await stage.check(() => expectFields(exchange.name, { internal: false, arguments: {} }, exchange));
       }
     },
   },
@@ -74,12 +86,24 @@ export const routingScenarios: Scenario[] = [
     name: "ephemeral declarations",
     requirement: "3.14",
     async run(stage) {
-      const wallboard = await stage.start("wallboard", [consumer(undefined, { ephemeral: true })]);
-      const prefix = wallboard.queue.replace(ANY_ID, "");
-      const queues = (await stage.management.queues()).map(({ name }) => name);
-      const queue = queues.find((name) => name.startsWith(prefix) && UUID_V4.test(name.slice(prefix.length)));
-      if (!queue) throw new Mismatch("the name of the ephemeral queue", `${prefix}<UUID of version 4>`, queues);
-      await expectQueueArguments(stage, queue, EPHEMERAL_EXPIRY_MS);
+      const { template, queues } = await ephemeralQueues(stage, 2);
+      const prefix = template.replace(ANY_ID, "");
+      const names = queues.map(({ name }) => name);
+      if (names.filter((name) => name.startsWith(prefix) && name !== prefix).length !== 2) {
+        stage.note(new Mismatch("the ephemeral queues of two replicas", `two, each named ${template}`, names));
+      }
+      const expected = { "x-queue-type": "quorum", "x-expires": EPHEMERAL_EXPIRY_MS };
+      for (const queue of queues) {
+        await stage.check(() => expectFields("the arguments of an ephemeral queue", expected, queue.arguments));
+      }
+    },
+  },
+  {
+    name: "exact arguments of an ephemeral queue",
+    requirement: "3.19",
+    async run(stage) {
+      const { template, queues } = await ephemeralQueues(stage, 1);
+      await expectQueueArguments(stage, queues[0]?.name ?? template, EPHEMERAL_EXPIRY_MS);
     },
   },
   {
@@ -90,32 +114,32 @@ export const routingScenarios: Scenario[] = [
         responder(),
         { pattern: "service-response", direction: "publish" },
       ]);
-      const counter = await stage.start("counter", [requester("pricing"), responseConsumer("pricing")]);
+      const counter = await stage.start("counter", [requester("pricing"), responseConsumer("pricing"), publisher]);
       const exchange = serviceResponseExchangeName(pricing.name);
-      const bindings = (await stage.management.bindings()).filter(({ source }) => source === exchange);
-      expectEqual(
-        `the arguments of the bindings to ${exchange}`,
-        [{ service: counter.name }],
-        bindings.map((one) => one.arguments),
-      );
-
-      const requests = await stage.witness.tap({
-        exchange: serviceRequestExchangeName(pricing.name),
-        key: REQUEST_KEY,
+      await stage.check(async () => {
+        const bindings = (await stage.management.bindings()).filter(({ source }) => source === exchange);
+        expectEqual(
+          `the arguments of the bindings to ${exchange}`,
+          [{ service: counter.name }],
+          bindings.map((one) => one.arguments),
+        );
       });
-      const request = stage.mark();
-      await counter.publish(REQUEST_KEY, request);
-      expectFields(
-        "the headers of a request",
-        { service: counter.name },
-        (await stage.seen(requests, request)).headers,
-      );
 
-      const responses = await stage.witness.tap({ exchange, key: "" });
+      const expectHeaders = (kind: string, route: Route, sender: Service, options: PublishOptions): Promise<boolean> =>
+        stage.check(async () => {
+          const [tap, payload] = [await stage.witness.tap(route), stage.mark()];
+          await sender.publish(route.key, payload, options);
+          const expected = { service: counter.name, "cloudEvents:source": sender.name };
+          expectFields(`the headers of ${kind}`, expected, (await stage.seen(tap, payload)).headers);
+        });
+      const key = REQUEST_KEY;
+      await expectHeaders("an event", events(), counter, { via: publisherKey(publisher) });
+      await expectHeaders("a request", { exchange: serviceRequestExchangeName(pricing.name), key }, counter, {});
+      await expectHeaders("a response", { exchange, key }, pricing, { headers: { _tckTargetService: counter.name } });
+
       const response = stage.mark();
-      await pricing.publish(REQUEST_KEY, response, { headers: { _tckTargetService: counter.name } });
-      const expected = { service: counter.name, "cloudEvents:source": pricing.name };
-      expectFields("the headers of a response", expected, (await stage.seen(responses, response)).headers);
+      await stage.witness.send({ exchange, key, headers: { service: counter.name } }, response);
+      await stage.handled(counter, response);
     },
   },
   {

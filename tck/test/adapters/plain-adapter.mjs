@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
+import { PlainTransport } from "./plain-transport.mjs";
 
 const METADATA = {
   id: "id",
@@ -96,8 +97,8 @@ export class PlainService {
   }
 }
 
-/** The methods of the protocol, over the given classes. */
-export function protocolMethods(Transport, Service) {
+/** The methods of the protocol. */
+export function protocolMethods() {
   const services = new Map();
   return {
     hello: () => ({
@@ -107,7 +108,7 @@ export function protocolMethods(Transport, Service) {
       capabilities: ["handlers", "attempt-limit", "queue-consumer", "requests", "tracing"],
     }),
     async start_service({ serviceName, intents }) {
-      const service = new Service(new Transport(serviceName), intents);
+      const service = new PlainService(new PlainTransport(serviceName), intents);
       services.set(serviceName, service);
       await service.transport.open();
       const topology = { transport: "amqp", serviceName, endpoints: service.endpoints };

@@ -5,6 +5,7 @@ import { wireFaults } from "./faults/wire.mjs";
 
 /**
  * Broken variants of the plain adapter. Each names its one fault, the scenario meant to catch it and the evidence
- * that the failure must show, and replaces members of the `transport`, the `service` or the protocol's `methods`.
+ * that the failure must show, and who is to `blame` if not the transport.
+ * It replaces members of the `transport`, the `service` or the protocol's `methods`.
  */
 export const variants = [...coreFaults, ...wireFaults, ...behaviourFaults, ...resilienceFaults];

@@ -11,6 +11,7 @@ export const behaviourFaults = [
     fault: "acks early",
     scenario: "crash in mid-handler",
     evidence: /copies of the unfinished message/,
+    blame: "unclear",
     transport: {
       ack: nothing,
       handle(real, subscription, channel, message, payload) {
@@ -23,12 +24,14 @@ export const behaviourFaults = [
     fault: "acks everything up to a message",
     scenario: "crash in mid-handler",
     evidence: /copies of the unfinished message/,
+    blame: "unclear",
     transport: { ack: (_real, channel, message) => channel.ack(message, true) },
   },
   {
     fault: "discards a failed message",
     scenario: "failed message comes again",
     evidence: /runs of the failing handler/,
+    blame: "unclear",
     transport: { retry: (_real, channel, message) => channel.reject(message, false) },
   },
   {
@@ -69,12 +72,14 @@ export const behaviourFaults = [
     fault: "drops the trace context",
     scenario: "trace context",
     evidence: /trace: undefined/,
+    blame: "unclear",
     service: { traceContext: () => ({}) },
   },
   {
     fault: "drops the reply",
     scenario: "handler's result",
     evidence: /responses on pricing/,
+    blame: "unclear",
     transport: { respond: nothing },
   },
   {
@@ -107,6 +112,7 @@ export const behaviourFaults = [
     fault: "keeps a responder's failure to itself",
     scenario: "failing responder",
     evidence: /replies in the reply-to queue/,
+    blame: "unclear",
     transport: { respondFailure: nothing },
   },
 ];

@@ -6,6 +6,7 @@ export const coreFaults = [
     fault: "stays alive after shutdown",
     scenario: "hello, an error and shutdown",
     evidence: /still running/,
+    blame: "adapter",
     methods: { shutdown: nothing },
   },
   {
@@ -33,6 +34,7 @@ export const coreFaults = [
     fault: "reports no endpoint for a consumer",
     scenario: "fan-out",
     evidence: /endpoints of depot/,
+    blame: "unclear",
     service: {
       addConsumer(real, intent) {
         real(intent);
@@ -55,6 +57,7 @@ export const coreFaults = [
     fault: "ignores queueSuffix on custom streams",
     scenario: "queue suffix on a custom stream",
     evidence: /endpoints of dispatch.*-eta/s,
+    blame: "unclear",
     service: { queueOf: (real, intent) => real(intent.exchange ? { ...intent, queueSuffix: "" } : intent) },
   },
   {
@@ -73,6 +76,7 @@ export const coreFaults = [
     fault: "drops custom headers",
     scenario: "custom headers",
     evidence: /headers at tracking/,
+    blame: "unclear",
     transport: { writeHeaders: (real, key) => real(key, {}) },
   },
 ];

@@ -7,12 +7,14 @@ export const resilienceFaults = [
     fault: "does not wait for confirms",
     scenario: "withheld confirm",
     evidence: /confirm the proxy holds back/,
+    blame: "unclear",
     transport: { send: (real, ...args) => void real(...args).catch(nothing) },
   },
   {
     fault: "takes a nack for a confirm",
     scenario: "refused publish",
     evidence: /basic.nack/,
+    blame: "unclear",
     transport: {
       send: (real, ...args) => real(...args).catch((error) => /nack/.test(error) || Promise.reject(error)),
     },
@@ -21,6 +23,7 @@ export const resilienceFaults = [
     fault: "reports a lost publish as done",
     scenario: "cut while publishing",
     evidence: /reported as published.*missing/s,
+    blame: "unclear",
     transport: {
       send: (real, ...args) =>
         real(...args).catch((error) => (/nack/.test(error) ? Promise.reject(error) : sleep(1000))),
@@ -76,6 +79,7 @@ export const resilienceFaults = [
     fault: "closes without waiting for handlers",
     scenario: "close under load",
     evidence: /began before the close/,
+    blame: "unclear",
     transport: {
       close(real) {
         this.running.clear();

@@ -34,6 +34,7 @@ export const wireFaults = [
     fault: "overwrites the caller's attributes",
     scenario: "caller's attributes",
     evidence: /cloudEvents:id': 'own-/,
+    blame: "unclear",
     transport: { writeHeaders: (real, key, given) => ({ ...real(key, given), ...real(key, {}) }) },
   },
   {
@@ -61,6 +62,7 @@ export const wireFaults = [
     fault: "names no queue in deliveryInfo",
     scenario: "delivery information",
     evidence: /destination: ''/,
+    blame: "unclear",
     transport: { deliveryInfo: (real, _queue, message) => real("", message) },
   },
   {
@@ -73,12 +75,14 @@ export const wireFaults = [
     fault: "writes Latin-1",
     scenario: "text outside ASCII",
     evidence: /messages on the broker.*undefined/s,
+    blame: "unclear",
     transport: { encode: (_real, payload) => Buffer.from(JSON.stringify(payload), "latin1") },
   },
   {
     fault: "decodes a body in pieces",
     scenario: "large payloads",
     evidence: /message at the handler/,
+    blame: "unclear",
     transport: {
       parse: (real, body) =>
         real(`${body.subarray(0, 131_072)}${body.subarray(131_072, 262_151)}${body.subarray(262_151)}`),
@@ -91,10 +95,30 @@ export const wireFaults = [
     transport: { queueArguments: (real, one) => ({ ...real(one), "x-single-active-consumer": false }) },
   },
   {
-    fault: "short ephemeral suffix",
+    fault: "one ephemeral queue for all replicas",
     scenario: "ephemeral declarations",
-    evidence: /UUID of version 4/,
-    service: { ephemeralId: (real) => real().slice(0, 8) },
+    evidence: /ephemeral queues of two replicas/,
+    service: { ephemeralId: () => "transient" },
+  },
+  {
+    fault: "ephemeral queues have x-expires alone",
+    scenario: "ephemeral declarations",
+    evidence: /arguments of an ephemeral queue.*quorum/s,
+    transport: { queueArguments: (real, one) => (one.ephemeral ? { "x-expires": 1000 } : real(one)) },
+  },
+  {
+    fault: "ephemeral queues have no single active consumer",
+    scenario: "exact arguments of an ephemeral queue",
+    evidence: /x-single-active-consumer/,
+    transport: {
+      queueArguments: (real, one) => (one.ephemeral ? { "x-queue-type": "quorum", "x-expires": 1000 } : real(one)),
+    },
+  },
+  {
+    fault: "no data content type",
+    scenario: "data content type",
+    evidence: /datacontenttype': undefined/,
+    transport: { attributes: (real, key) => ({ ...real(key), datacontenttype: undefined }) },
   },
   {
     fault: "adds x-match to the response binding",
