@@ -17,6 +17,7 @@ export class PlainTransport {
   running = new Set();
   replies = new Map();
   closing = false;
+  reconnecting = false;
   prefix = "cloudEvents:";
 
   constructor(name) {
@@ -32,7 +33,10 @@ export class PlainTransport {
     connection.on("error", (error) => console.error(`${this.name}: ${error.message}`));
     connection.on("close", () => this.connection === connection && !this.closing && this.reconnect());
     const channel = await connection.createConfirmChannel();
-    channel.on("error", (error) => console.error(`${this.name}: ${error.message}`));
+    channel.on("error", (error) => {
+      console.error(`${this.name}: ${error.message}`);
+      connection.close().catch(() => {});
+    });
     await channel.prefetch(20);
     Object.assign(this, { connection, channel });
     await this.declare();
@@ -41,9 +45,15 @@ export class PlainTransport {
   }
 
   async reconnect() {
-    this.connection = undefined;
-    await sleep(100);
-    await this.open().catch(() => this.connection || this.reconnect());
+    if (this.reconnecting) return;
+    this.reconnecting = true;
+    while (this.reconnecting && !this.closing) {
+      await sleep(100);
+      this.reconnecting = await this.open().then(
+        () => false,
+        () => true,
+      );
+    }
   }
 
   async declare() {
@@ -76,9 +86,11 @@ export class PlainTransport {
   }
 
   async cancelled(queue) {
-    await sleep(100);
-    await this.declare();
-    await this.consume(queue);
+    // The broker cancels before it has finished deleting the queue. Until it has, declaring it ends the connection
+    // with 541 or the channel with 404, and reconnecting then tries again.
+    await this.declare()
+      .then(() => this.consume(queue))
+      .catch(() => {});
   }
 
   matches(pattern, key) {
