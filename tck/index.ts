@@ -28,12 +28,12 @@ export type { Capability, HandlerScript, Intent, Methods, ReceivedMessage, SendP
 export { FaultProxy } from "./proxy/fault-proxy.js";
 export { junitReport } from "./reports/junit.js";
 export { markdownReport } from "./reports/markdown.js";
-export type { Failure, KitReport, ScenarioResult, Status, Verdict } from "./reports/report.js";
+export type { KitReport, ScenarioResult, Status, Verdict } from "./reports/report.js";
 export { progressLine, textReport } from "./reports/text.js";
 export type { TimeLimits } from "./runner/adapter-process.js";
+export type { Failure, Phase } from "./runner/evidence.js";
 export { type Blame, KitUsageError } from "./runner/failures.js";
 export { type KitOptions, runKit } from "./runner/run-kit.js";
-export type { Phase } from "./runner/stage.js";
 export type { ScenarioSelection } from "./scenarios/catalogue.js";
 export type { KnownFailures } from "./scenarios/known-failures.js";
 export { type Origin, type Requirement, requirements } from "./scenarios/requirements.js";

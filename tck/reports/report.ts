@@ -1,24 +1,9 @@
-import type { Blame } from "../runner/failures.js";
-import type { Phase } from "../runner/stage.js";
+import type { Failure } from "../runner/evidence.js";
 import type { Origin, Requirement } from "../scenarios/requirements.js";
 import type { Level } from "../scenarios/scenario.js";
 
 /** `warned` is the failure of a SHOULD. `not-run` is never counted as a pass. */
 export type Status = "passed" | "failed" | "warned" | "not-run";
-
-export interface Failure {
-  phase: Phase;
-  /** What the runner looked at. */
-  subject: string;
-  expected: string;
-  actual: string;
-  /** Whose fault it is. A run always sets it, and a report without it is read as blaming the transport. */
-  blame?: Blame;
-  /** Why the fault is the adapter's, or why the kit cannot tell. */
-  blameReason?: string;
-  /** The last lines that the adapter wrote during the scenario. Only a scenario's first failure has them. */
-  log: string[];
-}
 
 export interface ScenarioResult {
   name: string;
@@ -44,7 +29,7 @@ export interface Verdict {
   broken: string[];
   /** Each MUST that failed where the adapter may be at fault. */
   doubtful: string[];
-  /** Those that were not selected, were not run, or were cut short by the adapter's own error. */
+  /** Those that were not selected, were not run, or failed in a way that says nothing of the transport. */
   unjudged: string[];
 }
 

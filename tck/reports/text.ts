@@ -1,8 +1,7 @@
-import { oneLine } from "../runner/evidence.js";
+import { type Failure, oneLine } from "../runner/evidence.js";
 import type { Blame } from "../runner/failures.js";
 import { type Origin, origins, type Requirement } from "../scenarios/requirements.js";
 import {
-  type Failure,
   failsAsKnown,
   failuresOf,
   type KitReport,

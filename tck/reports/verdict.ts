@@ -1,6 +1,7 @@
 import { type Origin, requirements } from "../scenarios/requirements.js";
 import { failuresOf, type ScenarioResult, type Verdict } from "./report.js";
 
+/** A requirement is `met` also if it is a SHOULD that the transport broke, which no verdict holds against it. */
 type Finding = "met" | "broken" | "doubtful" | "unjudged";
 
 /** Only a scenario file cites this, so no run falls short for leaving it out. */
@@ -35,6 +36,6 @@ function findingOf(result: ScenarioResult): Finding {
   const blames = failuresOf(result).map(({ blame = "transport" }) => blame);
   // An adapter's error leaves a gap, as a missing capability does. But gomessaging's own kit would stop at one in core.
   if (blames.every((blame) => blame === "adapter") && level !== "core") return "unjudged";
-  if (requirement.strength === "SHOULD") return "met";
+  if (requirement.strength === "SHOULD") return blames.includes("transport") ? "met" : "unjudged";
   return blames.includes("transport") ? "broken" : "doubtful";
 }

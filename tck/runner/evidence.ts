@@ -1,7 +1,22 @@
 import { inspect, stripVTControlCharacters } from "node:util";
-import type { Failure } from "../reports/report.js";
-import type { Excuse, Mismatch } from "./failures.js";
-import type { Phase } from "./stage.js";
+import type { Blame, Excuse, Mismatch } from "./failures.js";
+
+/** The five phases of a scenario from a file. The other scenarios go from `setup` to `probes`. */
+export type Phase = "setup" | "topology" | "broker" | "delivery" | "probes" | "teardown";
+
+export interface Failure {
+  phase: Phase;
+  /** What the runner looked at. */
+  subject: string;
+  expected: string;
+  actual: string;
+  /** Whose fault it is. A run always sets it, and a report without it is read as blaming the transport. */
+  blame?: Blame;
+  /** Why the fault is the adapter's, or why the kit cannot tell. */
+  blameReason?: string;
+  /** The last lines that the adapter wrote during the scenario. Only a scenario's first failure has them. */
+  log: string[];
+}
 
 const LONGEST = 2_000;
 

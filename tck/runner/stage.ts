@@ -3,20 +3,16 @@ import { isDeepStrictEqual } from "node:util";
 import type { ManagementApi } from "../broker/management-api.js";
 import type { Intent, ReceivedMessage } from "../protocol.js";
 import { FaultProxy } from "../proxy/fault-proxy.js";
-import type { Failure } from "../reports/report.js";
 import { optionWithoutEffect } from "../scenarios/implied.js";
 import type { AdapterProcess } from "./adapter-process.js";
 import type { Dice } from "./dice.js";
-import { describeFailure } from "./evidence.js";
+import { describeFailure, type Failure, type Phase } from "./evidence.js";
 import { UNRECORDED } from "./excuses.js";
 import { type Excuse, expectEqual, field, Mismatch, ProtocolFault, Refusal, unclear } from "./failures.js";
 import type { Lane } from "./lane.js";
 import { Ledger } from "./ledger.js";
 import { Service } from "./service.js";
 import type { RawMessage, Route, Tap, Witness } from "./witness.js";
-
-/** The five phases of a scenario from a file. The other scenarios go from `setup` to `probes`. */
-export type Phase = "setup" | "topology" | "broker" | "delivery" | "probes" | "teardown";
 
 /** A payload that can be told from every other. */
 export type Marked = Record<string, unknown> & { _tckNonce: string };

@@ -1,7 +1,6 @@
-export const origins = ["gomessaging", "hopline"] as const;
-
 /** Whose rule a requirement is: `gomessaging` only if its specification states it, or its kit checks it. */
 export type Origin = "gomessaging" | "hopline";
+export const origins: readonly Origin[] = ["gomessaging", "hopline"];
 
 /** A numbered requirement of docs/specification.md. */
 export interface Requirement {

@@ -80,6 +80,10 @@ it.each(["hello", "start_service", "received", "request"] as const)("reads a res
   }
 });
 
+it.each(["publish", "close_service", "shutdown"] as const)("takes any result of %s, which Go never reads", (method) => {
+  expect(violation(`${method}.result`, readAsGo(`${method}.result`, "ok"))).toBeUndefined();
+});
+
 it("takes the last of two spellings, and an error without a code", () => {
   const reply = readAsGo("replyLine", { id: 1, ID: 2, Id: null, Error: { MESSAGE: "no" } });
   expect(reply).toMatchObject({ id: 2, result: null, error: { code: 0, message: "no" } });

@@ -22,3 +22,10 @@ it("shows adapter authors a conversation that fits the published schema", () => 
   }
   expect(violation("requestLine", { id: 1, method: "received", params: {} })).toMatch(/serviceName/);
 });
+
+it("names a source in gomessaging's specification for each requirement of that origin, and for no other", () => {
+  const rows = [...page("specification.md").matchAll(/^\| (\d+\.\d+) \|.*\|(.*)\|$/gm)];
+  const sourced = rows.filter(([, , source]) => /specification|naming|patterns|protocol|kit/.test(source));
+  const theirs = requirements.filter(({ origin }) => origin === "gomessaging");
+  expect(sourced.map(([, id]) => id)).toEqual(theirs.map(({ id }) => id));
+});
