@@ -182,7 +182,7 @@ export class Stage {
   async warmUp(service: Service, route: Route): Promise<void> {
     const payload = this.mark();
     await this.witness.send(route, payload);
-    await this.handled(service, payload);
+    await this.handled(service, payload, this.recoveryMs);
   }
 
   /** Waits until the payload has crossed the broker. */

@@ -14,6 +14,10 @@ it("passes the adapter that the variants are made from, at every level", { timeo
   expect(requirements.filter(({ id }) => !cited.has(id)).map(({ id }) => id)).toEqual(["1.2"]);
 });
 
+it("passes that adapter when an ephemeral queue expires before it is consumed from, as on a busy broker", async () => {
+  expect(shortfall(await runPlain({ filters: ["2.4"] }, "loses its queue before it consumes"))).toBe("");
+});
+
 describe.concurrent("catches an adapter with one fault", () => {
   // The last levels wait longest, so they start first.
   for (const { fault, scenario, evidence, blame = "transport" } of variants.toReversed()) {

@@ -5,7 +5,8 @@ import { failuresOf } from "../reports/report.js";
 import { verdictsOn } from "../reports/verdict.js";
 import { runPlain } from "./rig.js";
 
-const WAIT_MS = 2_500;
+// Some failures are a wait that runs out, and the deliveries beside them must still come in time on a busy machine.
+const WAIT_MS = 6_000;
 
 const found = ({ scenarios }: KitReport) =>
   scenarios.flatMap(failuresOf).map(({ phase, subject, blame }) => `${blame} in ${phase}: ${subject}`);

@@ -3,6 +3,15 @@ import { randomBytes } from "node:crypto";
 /** Ways for the plain adapter to differ that gomessaging's specification does not hold against a transport. */
 export const habits = [
   { fault: "eight hex digits", service: { ephemeralId: () => randomBytes(4).toString("hex") } },
+  {
+    fault: "loses its queue before it consumes",
+    transport: {
+      async consume(real, queue) {
+        this.lost ??= await this.channel.deleteQueue(queue);
+        await real(queue);
+      },
+    },
+  },
   { fault: "records nothing", service: { record() {} } },
   { fault: "no capabilities", methods: { hello: (real) => ({ ...real(), capabilities: null }) } },
   {

@@ -110,7 +110,7 @@ export function protocolMethods() {
     async start_service({ serviceName, intents }) {
       const service = new PlainService(new PlainTransport(serviceName), intents);
       services.set(serviceName, service);
-      await service.transport.open();
+      await service.transport.start();
       const topology = { transport: "amqp", serviceName, endpoints: service.endpoints };
       return { publisherKeys: [...service.publishers.keys()], topology };
     },

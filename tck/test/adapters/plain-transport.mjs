@@ -17,7 +17,6 @@ export class PlainTransport {
   running = new Set();
   replies = new Map();
   closing = false;
-  reconnecting = false;
   prefix = "cloudEvents:";
 
   constructor(name) {
@@ -44,16 +43,22 @@ export class PlainTransport {
     await channel.consume("amq.rabbitmq.reply-to", (reply) => this.takeReply(reply), { noAck: true });
   }
 
-  async reconnect() {
-    if (this.reconnecting) return;
-    this.reconnecting = true;
-    while (this.reconnecting && !this.closing) {
-      await sleep(100);
-      this.reconnecting = await this.open().then(
-        () => false,
-        () => true,
-      );
-    }
+  // A busy broker can take over a second to get from declaring an ephemeral queue to consuming from it. The queue has
+  // then expired, and the broker answers 541 or 404.
+  start() {
+    return this.open().catch(() => this.reconnect());
+  }
+
+  reconnect() {
+    this.reconnecting ??= this.openAgain().finally(() => {
+      this.reconnecting = undefined;
+    });
+    return this.reconnecting;
+  }
+
+  async openAgain() {
+    await sleep(100);
+    if (!this.closing) await this.open().catch(() => this.openAgain());
   }
 
   async declare() {
