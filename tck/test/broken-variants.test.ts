@@ -14,9 +14,13 @@ it("passes the adapter that the variants are made from, at every level", { timeo
   expect(requirements.filter(({ id }) => !cited.has(id)).map(({ id }) => id)).toEqual(["1.2"]);
 });
 
+it("passes that adapter when an ephemeral queue expires before it is consumed from, as on a busy broker", async () => {
+  expect(shortfall(await runPlain({ filters: ["2.4"] }, "loses its queue before it consumes"))).toBe("");
+});
+
 describe.concurrent("catches an adapter with one fault", () => {
   // The last levels wait longest, so they start first.
-  for (const { fault, scenario, evidence } of variants.toReversed()) {
+  for (const { fault, scenario, evidence, blame = "transport" } of variants.toReversed()) {
     it(`${fault}: in "${scenario}"`, async ({ expect }) => {
       const options = { filters: [scenario], jobs: 1, waitMs: WAIT_MS, limits: { exitMs: 500 }, strict: true };
       const report = await runPlain(options, fault);
@@ -26,6 +30,7 @@ describe.concurrent("catches an adapter with one fault", () => {
       ]);
       const { subject, expected, actual } = scenarios[0]?.failure ?? {};
       expect(`${subject}\n${expected}\n${actual}`, textReport(report)).toMatch(evidence);
+      expect(scenarios[0]?.failure?.blame, textReport(report)).toBe(blame);
       expect(report.passed).toBe(false);
     });
   }

@@ -32,7 +32,10 @@ export class PlainTransport {
     connection.on("error", (error) => console.error(`${this.name}: ${error.message}`));
     connection.on("close", () => this.connection === connection && !this.closing && this.reconnect());
     const channel = await connection.createConfirmChannel();
-    channel.on("error", (error) => console.error(`${this.name}: ${error.message}`));
+    channel.on("error", (error) => {
+      console.error(`${this.name}: ${error.message}`);
+      connection.close().catch(() => {});
+    });
     await channel.prefetch(20);
     Object.assign(this, { connection, channel });
     await this.declare();
@@ -40,10 +43,22 @@ export class PlainTransport {
     await channel.consume("amq.rabbitmq.reply-to", (reply) => this.takeReply(reply), { noAck: true });
   }
 
-  async reconnect() {
-    this.connection = undefined;
+  // A busy broker can take over a second to get from declaring an ephemeral queue to consuming from it. The queue has
+  // then expired, and the broker answers 541 or 404.
+  start() {
+    return this.open().catch(() => this.reconnect());
+  }
+
+  reconnect() {
+    this.reconnecting ??= this.openAgain().finally(() => {
+      this.reconnecting = undefined;
+    });
+    return this.reconnecting;
+  }
+
+  async openAgain() {
     await sleep(100);
-    await this.open().catch(() => this.connection || this.reconnect());
+    if (!this.closing) await this.open().catch(() => this.openAgain());
   }
 
   async declare() {
@@ -76,9 +91,11 @@ export class PlainTransport {
   }
 
   async cancelled(queue) {
-    await sleep(100);
-    await this.declare();
-    await this.consume(queue);
+    // The broker cancels before it has finished deleting the queue. Until it has, declaring it ends the connection
+    // with 541 or the channel with 404, and reconnecting then tries again.
+    await this.declare()
+      .then(() => this.consume(queue))
+      .catch(() => {});
   }
 
   matches(pattern, key) {
