@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Channel as AmqpChannel, ConfirmChannel, Message } from "amqplib";
 import { Deadline } from "../../base/deadline.js";
 import { shortStringBytes } from "../../base/input.js";
@@ -44,6 +45,7 @@ interface Subscription {
 
 /** How long the news of a cancelled consumer may wait for its cause. */
 const inquiryMs = 1000;
+const deletionPollMs = 10;
 
 /** A driver channel on one of amqplib's. */
 export class AmqplibChannel implements Channel {
@@ -197,20 +199,31 @@ export class AmqplibChannel implements Channel {
     const cancelled = "the broker cancelled the consumer";
     let error = new BrokerError("channel", `${cancelled}: its queue was deleted or failed`);
     this.#ended = error;
+    const deadline = new Deadline(inquiryMs);
     const inquire = async ({ queue, tag }: Subscription): Promise<void> => {
-      await this.#channel.cancel(tag);
-      // It took only the overdue deliveries. Closing the channel would count as a failure of all the others.
-      this.#channel.nackAll(true);
-      // A queue that is being deleted is still known for a moment, and reports nothing.
-      const { messageCount, consumerCount } = await this.#channel.checkQueue(queue);
-      if (messageCount + consumerCount === 0) return;
-      error = new BrokerError("channel", `${cancelled}: a delivery acknowledgement timed out`);
+      const mayHaveTimedOut = requeuesForFree(this.#version);
+      if (mayHaveTimedOut) {
+        await this.#channel.cancel(tag);
+        // It took only the overdue deliveries. Closing the channel would count as a failure of all the others.
+        this.#channel.nackAll(true);
+      }
+      if (await this.#isInUse(queue)) {
+        if (mayHaveTimedOut) error = new BrokerError("channel", `${cancelled}: a delivery acknowledgement timed out`);
+        return;
+      }
+      // To declare and consume it before it is gone would end the whole connection. Once it is, the question fails.
+      do await sleep(deletionPollMs);
+      while (deadline.remainingMs > 0 && !(await this.#isInUse(queue)));
     };
-    if (subscription && requeuesForFree(this.#version)) {
-      await new Deadline(inquiryMs).meets(inquire(subscription).catch(() => {}));
-    }
+    if (subscription) await deadline.meets(inquire(subscription).catch(() => {}));
     void this.#closeQuietly();
     queueMicrotask(() => this.#onLost(error));
+  }
+
+  /** A queue that is being deleted is still known for a moment, and reports nothing. */
+  async #isInUse(queue: string): Promise<boolean> {
+    const { messageCount, consumerCount } = await this.#channel.checkQueue(queue);
+    return messageCount + consumerCount > 0;
   }
 
   #lose(error: BrokerError): void {

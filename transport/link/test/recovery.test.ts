@@ -184,6 +184,19 @@ describe.concurrent("a consumer whose queue is deleted", () => {
     expect(heard.disconnected).toEqual([]);
   });
 
+  it("waits until the queue is gone, since declaring it sooner can end the connection", async ({ bus, expect }) => {
+    const { service, queue, heard } = loop(bus);
+    const channel = await bus.raw();
+    await service.start();
+    for (let round = 0; round < 20; round++) {
+      const attached = latch();
+      service.on("attached", attached.open);
+      await channel.deleteQueue(queue);
+      await attached.opened;
+    }
+    expect([heard.disconnected, bus.logs.filter((line) => line.includes("NOT_FOUND"))]).toEqual([[], []]);
+  });
+
   it("says once that it needs a person if it may not declare, and goes on trying", async ({ bus, expect }) => {
     const channel = await bus.raw();
     const { queue } = await channel.assertQueue(unique("jobs"));
