@@ -1,8 +1,20 @@
 import { Parser } from "@asyncapi/parser";
 import { asyncApi } from "hopline/spec";
-import { expect, it } from "vitest";
+import { describe, expect, it } from "vitest";
 import { z } from "zod";
-import { awkwardNames, calls, consumes, enqueues, external, object, publishes, service, shop } from "./topologies.js";
+import { System } from "../topology/system.js";
+import {
+  awkwardNames,
+  calls,
+  consumes,
+  enqueues,
+  external,
+  object,
+  publishes,
+  service,
+  shop,
+  works,
+} from "./topologies.js";
 
 const parser = new Parser();
 
@@ -108,4 +120,74 @@ it("stays valid whatever the names hold, and merges none", async () => {
       .map((channel) => channel.address ?? channel["x-address"])
       .sort(),
   ).toEqual(awkwardNames.toSorted());
+});
+
+describe("when many consumers get many messages", () => {
+  const many = (size, make) => Array.from({ length: size }, (_, index) => make(index));
+  const typed = (index) => ({ schema: object({ [`field${index}`]: { type: "string" } }) });
+  const systems = {
+    "every fifth service consumes #": (index) => [
+      publishes(`K${index}`, typed(index)),
+      ...(index % 5 ? [] : [consumes("#")]),
+    ],
+    "all send one key in their own way, and consume it": (index) => [publishes("K", typed(index)), consumes("K")],
+    "all fill one queue, and work on it": (index) => [enqueues("q", `K${index}`, typed(index)), works("q", "#")],
+    "all consume #, and are sent to directly": (index) => [
+      publishes(`K${index}`, typed(index)),
+      consumes("#"),
+      enqueues(`events.topic.exchange.queue.s${index}`, `Direct${index}`),
+    ],
+  };
+  const build = (size, endpointsOf) => many(size, (index) => service(`s${index}`, ...endpointsOf(index)));
+
+  it.each(Object.entries(systems))("output and work grow as the input does if %s", (_, endpointsOf) => {
+    const [small, large] = [60, 600].map((size) => {
+      let reads = 0;
+      const counting = {
+        get(endpoint, field) {
+          reads++;
+          return endpoint[field];
+        },
+      };
+      const system = build(size, endpointsOf).map((topology) => ({
+        ...topology,
+        endpoints: topology.endpoints.map((endpoint) => new Proxy(endpoint, counting)),
+      }));
+      return { characters: JSON.stringify(asyncApi(system)).length, reads };
+    });
+    expect(large.characters / small.characters).toBeLessThan(11);
+    expect(large.reads / small.reads).toBeLessThan(11);
+  });
+
+  it("AsyncAPI's parser still finds each consumer's messages, and no others", async () => {
+    const system = [
+      service("sender", ...many(12, (index) => publishes(`K${index}`)), publishes()),
+      service("a", consumes("#")),
+      service("b", consumes("#"), enqueues("events.topic.exchange.queue.b", "Direct")),
+      service("own", consumes("#", { messageType: "Own", ...typed(0) })),
+    ];
+    const { document, diagnostics } = await parser.parse(JSON.stringify(asyncApi(system)));
+    expect(diagnostics.filter(({ severity }) => severity <= 1)).toEqual([]);
+    const received = document
+      .operations()
+      .filterByReceive()
+      .map((operation) => [operation.tags()[0].name(), ...operation.messages().map((message) => message.name())]);
+    const keys = many(12, (index) => `K${index}`);
+    expect(received).toEqual([
+      ["a", ...keys],
+      ["b", ...keys],
+      ["b", "Direct"],
+      ["own", "#"],
+    ]);
+  });
+
+  it("one service's own document lists them in its operation", () => {
+    const system = build(60, systems["every fifth service consumes #"]);
+    expect(asyncApi(system, { service: "s0" }).operations.s0_receive.messages).toHaveLength(60);
+  });
+
+  it("a key passes once through a binding that many services declare", () => {
+    const system = new System(build(20, () => [external("consume", "in", "fanout", { destinationExchange: "out" })]));
+    expect(system.subscriptionsOf(system.endpoints[0])[0].feeds.map(({ name }) => name)).toEqual(["out"]);
+  });
 });

@@ -125,7 +125,8 @@ export class System {
 
     const destination = this.destinationOf(at);
     if (destination) {
-      own.feeds.push(destination);
+      // Many services may declare one binding, and every key that it matches walks this list.
+      if (!own.feeds.includes(destination)) own.feeds.push(destination);
       destination.openSenders.push(at);
     }
     const responses = this.responseChannelOf(at);
