@@ -1,9 +1,18 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import { asyncApi } from "hopline/spec";
 import { filesHelp, TopologyFiles } from "../input/topology-files.js";
+import { formatOfFile } from "../output-format.js";
 import { deliver, toJson } from "../terminal.js";
+import { toYaml } from "../yaml.js";
+
+const writers = { json: toJson, yaml: toYaml };
+type Format = keyof typeof writers;
+
+const formatsByExtension: Record<string, Format> = { ".json": "json", ".yaml": "yaml", ".yml": "yaml" };
 
 interface Options {
+  format?: Format;
+  json?: boolean;
   service?: string;
   title?: string;
   apiVersion?: string;
@@ -19,13 +28,19 @@ export function register(program: Command): void {
     .option("--title <title>", 'the title (default: the one service\'s name, or "Messaging")')
     .option("--api-version <version>", "the version of your API (default: 1.0.0)")
     .option("-o, --output <file>", "write to this file (default: standard output)")
-    .option("--json", "write JSON, as this command always does")
-    .addHelpText("after", "\nExample:\n  hopline asyncapi topologies/ --service billing -o billing.asyncapi.json")
+    .addOption(
+      new Option("-f, --format <format>", "by default the output's extension, or else json").choices(
+        Object.keys(writers),
+      ),
+    )
+    .addOption(new Option("--json", "the same as --format json").conflicts("format"))
+    .addHelpText("after", "\nExample:\n  hopline asyncapi topologies/ --service billing -o billing.asyncapi.yaml")
     .action(run);
 }
 
-async function run(paths: string[], { service, title, apiVersion, output }: Options): Promise<void> {
+async function run(paths: string[], { format, json, service, title, apiVersion, output }: Options): Promise<void> {
+  const write = writers[json ? "json" : (format ?? formatOfFile(output, formatsByExtension) ?? "json")];
   const input = await TopologyFiles.read(paths);
   if (service !== undefined) input.requireService("--service", service);
-  await deliver(toJson(asyncApi(input.topologies, { service, title, version: apiVersion })), output);
+  await deliver(write(asyncApi(input.topologies, { service, title, version: apiVersion })), output);
 }
