@@ -32,7 +32,7 @@ export {
   normalizeCEHeaders,
   validateCEHeaders,
 } from "./cloudevents/headers.js";
-export { mermaid } from "./diagram/mermaid.js";
+export { type MermaidOptions, mermaid } from "./diagram/mermaid.js";
 export {
   type ConsumableEvent,
   type DeliveryInfo,

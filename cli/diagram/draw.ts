@@ -1,27 +1,26 @@
 import type { Finding, Topology } from "hopline/spec";
-import { WrongCall } from "../errors.js";
+import type { Overview } from "../../spec/diagram/overview.js";
+import { detailDrawing } from "./detail-svg.js";
 import { htmlPage } from "./html.js";
 import { layOut } from "./layout.js";
-import { composePicture } from "./picture.js";
+import { layOutOverview } from "./overview-layout.js";
+import { overviewDrawing } from "./overview-svg.js";
+import { composePicture, type Subject } from "./picture.js";
 import { svgDocument } from "./svg.js";
 
-/** Past these, a layout takes minutes and no one can read it. */
-const maxCards = 300;
-const maxLinks = 2000;
-
-/** Draws topologies, with those of the findings that concern them. This module is what loads the layout library. */
+/**
+ * Draws topologies in detail, or as the overview of them that is given, with those of the findings that concern them.
+ * This module is what loads the layout library.
+ */
 export function draw(
   format: "svg" | "html",
   topologies: readonly Topology[],
   findings: readonly Finding[],
-  focus?: string,
+  { overview, ...subject }: Subject & { overview?: Overview } = {},
 ): string {
-  const picture = composePicture(topologies, findings, focus);
-  const { cards, links } = picture;
-  if (cards.length > maxCards || links.length > maxLinks) {
-    const size = `${cards.length} boxes and ${links.length} lines are too many to draw`;
-    throw new WrongCall(`${size}: the limits are ${maxCards} and ${maxLinks}. Use --focus <service>, or fewer files.`);
-  }
-  const layout = layOut(picture);
-  return format === "svg" ? svgDocument(picture, layout) : htmlPage(picture, layout);
+  const picture = composePicture(topologies, findings, subject);
+  const drawing = overview
+    ? overviewDrawing(overview, layOutOverview(overview), picture)
+    : detailDrawing(picture, layOut(picture));
+  return format === "svg" ? svgDocument(picture.title, drawing) : htmlPage(picture, drawing, overview);
 }

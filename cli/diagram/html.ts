@@ -1,16 +1,17 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import type { Finding } from "hopline/spec";
+import type { Overview } from "../../spec/diagram/overview.js";
 import { printable } from "../../spec/text.js";
-import type { Layout } from "./layout.js";
 import type { Picture, Row } from "./picture.js";
-import { drawing, legend, legendSize } from "./svg.js";
+import type { Drawing } from "./svg.js";
 import { markup } from "./typeset.js";
 import { pageStyles } from "./viewer/styles.js";
 
 /** A picture as one page that needs no network. Its policy lets no script run but the viewer. */
-export function htmlPage(picture: Picture, layout: Layout): string {
+export function htmlPage(picture: Picture, { shapes, legend }: Drawing, overview?: Overview): string {
   const script = viewerScript();
+  const data = { ...dataOf(picture), overview: overview && overviewDataOf(overview, picture) };
   const policy = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${createHash("sha256").update(script).digest("base64")}'`;
   return `<!doctype html>
 <html lang="en">
@@ -24,21 +25,21 @@ export function htmlPage(picture: Picture, layout: Layout): string {
 <body>
 <main>
 <svg id="canvas" tabindex="0" role="img" aria-label="Diagram. Arrow keys pan, plus and minus zoom."><g id="drawing">
-${drawing(picture, layout)}
+${shapes}
 </g></svg>
 <nav>
 <button id="zoom-in" aria-label="Zoom in">+</button>
 <button id="zoom-out" aria-label="Zoom out">−</button>
 <button id="fit">Fit</button>
 </nav>
-<svg id="legend" width="${legendSize.width}" height="${legendSize.height}">${legend()}</svg>
+<svg id="legend" width="${legend.width}" height="${legend.height}">${legend.shapes}</svg>
 </main>
 <aside>
 <h1>${markup(picture.title)}</h1>
 <input id="search" type="search" placeholder="Search services and keys (/)" aria-label="Search services and keys" autocomplete="off">
 <div id="panel" aria-live="polite"></div>
 </aside>
-<script id="data" type="application/json">${JSON.stringify(dataOf(picture), asText).replaceAll("<", "\\u003c")}</script>
+<script id="data" type="application/json">${JSON.stringify(data, asText).replaceAll("<", "\\u003c")}</script>
 <script type="module">${script}</script>
 </body>
 </html>
@@ -55,20 +56,35 @@ function dataOf({ cards, rows, flows }: Picture): object {
   const brief = (findings: readonly Finding[]): object[] =>
     findings.map(({ severity, code, message, fix }) => ({ severity, code, message, fix }));
   return {
-    cards: cards.map(({ title, role, rows, findings }) => ({
+    cards: cards.map(({ title, role, members, rows, findings }) => ({
       title,
       role,
+      members,
       rows: indexes(rows),
       findings: brief(findings),
     })),
-    rows: rows.map(({ card, verb, key, detail, findings }) => ({
+    rows: rows.map(({ card, kind, answers, verb, key, detail, findings }) => ({
       card: card.index,
+      sends: answers ? "response" : kind,
       verb,
       key,
       detail,
       findings: brief(findings),
     })),
     flows: flows.map(({ from, to }) => ({ from: indexes(from), to: indexes(to) })),
+  };
+}
+
+function overviewDataOf({ boxes, bundles }: Overview, { cards }: Picture): object {
+  const services = new Map(cards.filter(({ role }) => role !== "junction").map(({ title, index }) => [title, index]));
+  return {
+    boxes: boxes.map(({ name, members }) => ({ name, cards: members.map((member) => services.get(member.name)) })),
+    bundles: bundles.map(({ from, to, twoWay, flows }) => ({
+      from: from.index,
+      to: to.index,
+      twoWay,
+      flows: [...flows],
+    })),
   };
 }
 

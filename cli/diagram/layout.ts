@@ -1,6 +1,8 @@
 import { Graph, layout as runDagre } from "@dagrejs/dagre";
+import { arrange, type Frame, type Point } from "./columns.js";
 import { lanesOf } from "./lanes.js";
 import { type Card, cardOf, type Link, type Picture, type Row } from "./picture.js";
+import { at, type End, routeLines } from "./routes.js";
 import { fontSizes, widthOf } from "./typeset.js";
 
 /** The measures of a card, in pixels. */
@@ -11,10 +13,8 @@ const margin = 36;
 const laneWidth = 8;
 const cardWidths = { least: 150, most: 340 };
 
-export interface Point {
-  readonly x: number;
-  readonly y: number;
-}
+/** Past these, dagre takes minutes. */
+const layeredLimits = { cards: 300, links: 2000 };
 
 /** Where everything goes. Cards are equally wide, so they form columns, and lines bend only between those. */
 export interface Layout {
@@ -31,8 +31,39 @@ export function heightOf({ rows }: Card): number {
   return measures.header + (rows.length > 0 ? rows.length * measures.row + measures.foot : 0);
 }
 
-export function layOut({ cards, links }: Picture): Layout {
-  const cardWidth = Math.ceil(Math.min(cardWidths.most, Math.max(cardWidths.least, ...cards.map(widthNeeded))));
+export function layOut(picture: Picture): Layout {
+  const { cards, links } = picture;
+  const widest = cards.reduce((most, card) => Math.max(most, widthNeeded(card)), cardWidths.least);
+  const isHuge = cards.length > layeredLimits.cards || links.length > layeredLimits.links;
+  return (isHuge ? inColumns : inLayers)(picture, Math.ceil(Math.min(cardWidths.most, widest)));
+}
+
+/** Cards that talk stand near each other, with no regard to which of them sends. */
+function inColumns({ cards, links }: Picture, cardWidth: number): Layout {
+  const sizes = cards.map((card) => ({ width: cardWidth, height: heightOf(card) }));
+  const ties = links.map(({ from, to }) => ({ from: cardOf(from).index, to: cardOf(to).index, weight: 1 }));
+  const columns = arrange(sizes, ties, { across: 130, down: 48 }, { width: 1600, height: 1000 });
+  const endOf = (end: Row | Card): End => ({ box: cardOf(end).index, below: portBelowTop(end) });
+  const paths = routeLines(
+    columns,
+    links.map(({ from, to }) => [endOf(from), endOf(to)]),
+  );
+  const pathsByLink = new Map(links.map((link, index) => [link, paths[index]]));
+  return {
+    width: columns.width,
+    height: columns.height,
+    cardWidth,
+    cornerOf: ({ index }) => columns.frames[index] as Frame,
+    pathOf: (link) => pathsByLink.get(link) as string,
+  };
+}
+
+function portBelowTop(end: Row | Card): number {
+  return "card" in end ? measures.header + (end.card.rows.indexOf(end) + 0.5) * measures.row : heightOf(end) / 2;
+}
+
+/** Senders stand left of their receivers. */
+function inLayers({ cards, links }: Picture, cardWidth: number): Layout {
   const graph = new Graph();
   graph.setGraph({
     rankdir: "LR",
@@ -58,18 +89,17 @@ export function layOut({ cards, links }: Picture): Layout {
     x: centreOf(card).x - cardWidth / 2,
     y: centreOf(card).y - heightOf(card) / 2,
   });
-  const portOf = (end: Row | Card): Point => {
-    if (!("card" in end)) return centreOf(end);
-    const below = measures.header + (end.card.rows.indexOf(end) + 0.5) * measures.row;
-    return { x: centreOf(end.card).x, y: cornerOf(end.card).y + below };
-  };
+  const portOf = (end: Row | Card): Point => ({
+    x: centreOf(cardOf(end)).x,
+    y: cornerOf(cardOf(end)).y + portBelowTop(end),
+  });
   const offsets = offsetsInLanes(links, (link) => portOf(link.from).y + portOf(link.to).y);
   const laneOf = (link: Link): Point[] => {
     const [from, to] = [idOf(link.from), idOf(link.to)];
     const points: Point[] = graph.edge(from, to)?.points ?? graph.edge(to, from).points.toReversed();
     // Between its two ends, dagre gives a point in each gap and one in each column, in turn.
-    const inColumns = points.slice(1, -1).filter((_, index) => index % 2 === 1);
-    return inColumns.map(({ x, y }) => ({ x, y: y + (offsets.get(link) ?? 0) }));
+    const crossings = points.slice(1, -1).filter((_, index) => index % 2 === 1);
+    return crossings.map(({ x, y }) => ({ x, y: y + (offsets.get(link) ?? 0) }));
   };
   const pathOf = (link: Link): string =>
     cardOf(link.from) === cardOf(link.to)
@@ -123,8 +153,4 @@ function route(stops: Point[], cardWidth: number): string {
 function loop(from: Point, to: Point, cardWidth: number): string {
   const side = from.x + cardWidth / 2;
   return `M${at(side, from.y)}C${at(side + 32, from.y)} ${at(side + 32, to.y)} ${at(side + 8, to.y)}H${Math.round(side)}`;
-}
-
-function at(x: number, y: number): string {
-  return `${Math.round(x)},${Math.round(y)}`;
 }

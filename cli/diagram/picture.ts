@@ -1,12 +1,16 @@
 import { type Endpoint, type Finding, type Flow, type ServiceEndpoint, type Topology, traceFlows } from "hopline/spec";
+import { channelName, type Kind } from "../../spec/diagram/kinds.js";
+import { needsJunction } from "../../spec/diagram/overview.js";
 import { count } from "../terminal.js";
-import { channelName, describeEndpoint, type Kind, type RowText } from "./row-text.js";
+import { describeEndpoint, type RowText } from "./row-text.js";
 
 /** A box: a service with a row for each endpoint, or a junction that spares joining many senders to many receivers. */
 export interface Card {
   readonly index: number;
   readonly title: string;
-  readonly role: "service" | "focus" | "junction";
+  readonly role: "service" | "focus" | "crowd" | "junction";
+  /** The services that a crowd stands for. */
+  readonly members?: readonly string[];
   readonly rows: Row[];
   readonly findings: Finding[];
 }
@@ -37,13 +41,24 @@ export interface Picture {
   readonly flows: { from: Row[]; to: Row[] }[];
 }
 
+/** The services that a picture is about, and the members of each crowd among its topologies. */
+export interface Subject {
+  readonly focus?: readonly string[];
+  readonly crowds?: ReadonlyMap<string, readonly string[]>;
+}
+
 /** A wildcard that hears more flows than this gets a count in place of lines, which would bury the rest. */
 const maxFlowsDrawn = 6;
 
-export function composePicture(topologies: readonly Topology[], findings: readonly Finding[], focus?: string): Picture {
-  const title = focus === undefined ? "Message flows" : `Message flows of ${focus}`;
+export function composePicture(
+  topologies: readonly Topology[],
+  findings: readonly Finding[],
+  subject: Subject = {},
+): Picture {
+  const { focus = [] } = subject;
+  const title = focus.length === 0 ? "Message flows" : `Message flows of ${focus.join(", ")}`;
   const picture: Picture = { title, cards: [], rows: [], links: [], flows: [] };
-  const rows = addCards(picture, topologies, focus);
+  const rows = addCards(picture, topologies, subject);
   const cards = new Map(picture.cards.map((card) => [card.title, card]));
   for (const finding of findings) {
     (finding.endpoint ? rows.get(finding.endpoint) : cards.get(finding.service))?.findings.push(finding);
@@ -72,12 +87,13 @@ export function composePicture(topologies: readonly Topology[], findings: readon
 }
 
 /** One card for each service, however many topologies it has: what it receives, then what it sends. */
-function addCards(picture: Picture, topologies: readonly Topology[], focus: string | undefined): Map<Endpoint, Row> {
+function addCards(picture: Picture, topologies: readonly Topology[], { focus, crowds }: Subject): Map<Endpoint, Row> {
   const services = new Map<string, Topology[]>();
   for (const each of topologies) services.set(each.serviceName, [...(services.get(each.serviceName) ?? []), each]);
   const rows = new Map<Endpoint, Row>();
   for (const [name, parts] of services) {
-    const card = addCard(picture, name, name === focus ? "focus" : "service");
+    const members = crowds?.get(name);
+    const card = addCard(picture, name, members ? "crowd" : focus?.includes(name) ? "focus" : "service", members);
     for (const direction of ["consume", "publish"]) {
       for (const { transport, endpoints } of parts) {
         for (const endpoint of endpoints.filter((each) => each.direction === direction)) {
@@ -92,8 +108,8 @@ function addCards(picture: Picture, topologies: readonly Topology[], focus: stri
   return rows;
 }
 
-function addCard(picture: Picture, title: string, role: Card["role"]): Card {
-  const card = { index: picture.cards.length, title, role, rows: [], findings: [] };
+function addCard(picture: Picture, title: string, role: Card["role"], members?: readonly string[]): Card {
+  const card = { index: picture.cards.length, title, role, members, rows: [], findings: [] };
   picture.cards.push(card);
   return card;
 }
@@ -104,7 +120,7 @@ function addLinks(picture: Picture, { channel, routingKey }: Flow, senders: Row[
     picture.links.push({ from, to, kind, possible: routingKey === undefined, flow });
   };
   const kindOf = (sender: Row): Kind => (sender.answers ? "response" : sender.kind);
-  if (senders.length * receivers.length <= senders.length + receivers.length + 2) {
+  if (!needsJunction(senders.length, receivers.length)) {
     for (const sender of senders) for (const receiver of receivers) link(sender, receiver, kindOf(sender));
     return;
   }
@@ -116,4 +132,9 @@ function addLinks(picture: Picture, { channel, routingKey }: Flow, senders: Row[
 /** The card at one end of a link. */
 export function cardOf(end: Row | Card): Card {
   return "card" in end ? end.card : end;
+}
+
+/** Those of a card and of its rows. */
+export function findingsOf(card: Card): Finding[] {
+  return [card, ...card.rows].flatMap(({ findings }) => findings);
 }

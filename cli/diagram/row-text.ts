@@ -1,8 +1,5 @@
 import type { Endpoint, Transport } from "hopline/spec";
-
-/** The kinds of message, each of which has a colour. */
-export const kinds = ["event", "request", "response", "queue"] as const;
-export type Kind = (typeof kinds)[number];
+import { answers, channelName, type Kind, kindOf } from "../../spec/diagram/kinds.js";
 
 /** An endpoint in a few words, such as "calls Invoice.Generate billing". */
 export interface RowText {
@@ -24,17 +21,11 @@ const verbs = {
   queue: { publish: "sends", consume: "takes" },
 };
 
-const kindsByPattern: Partial<Record<Endpoint["pattern"], Kind>> = {
-  "service-request": "request",
-  "service-response": "response",
-  "queue-publish": "queue",
-};
-
 export function describeEndpoint(endpoint: Endpoint, transport: Transport | undefined): RowText {
   const { direction, pattern, exchangeName, queueName, destinationExchange } = endpoint;
-  const kind = kindsByPattern[pattern] ?? "event";
-  const answers = kind === "request" && direction === "consume";
-  const place = kind === "queue" ? queueName : answers || pattern === "event-stream" ? "" : channelName(exchangeName);
+  const kind = kindOf(endpoint);
+  const isPlain = answers(endpoint) || pattern === "event-stream";
+  const place = kind === "queue" ? queueName : isPlain ? "" : channelName(exchangeName);
   const detail = [
     kind !== "queue" && `${endpoint.external ? "external " : ""}exchange ${exchangeName}`,
     queueName && `${endpoint.ephemeral ? "ephemeral " : ""}queue ${queueName}`,
@@ -47,11 +38,6 @@ export function describeEndpoint(endpoint: Endpoint, transport: Transport | unde
     key: endpoint.routingKey || "(any key)",
     note: [transport === "nats" && "NATS", place].filter(Boolean).join(" "),
     detail: detail.filter(Boolean).join(", "),
-    answers,
+    answers: answers(endpoint),
   };
-}
-
-/** The stream or service that an exchange is named after. */
-export function channelName(exchange: string): string {
-  return exchange.replace(/\.(topic\.exchange|direct\.exchange\.request|headers\.exchange\.response)$/, "");
 }

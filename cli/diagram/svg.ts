@@ -1,120 +1,74 @@
 import type { Finding } from "hopline/spec";
-import { heightOf, type Layout, measures } from "./layout.js";
-import type { Card, Link, Picture, Row } from "./picture.js";
-import { type Kind, kinds } from "./row-text.js";
-import { fontSizes, markup, shortened, widthOf } from "./typeset.js";
+import { colours } from "../../spec/diagram/kinds.js";
+import type { Size } from "./columns.js";
+import { fontSizes, markup, widthOf } from "./typeset.js";
 
-/** Rows also name their kind in a verb, for those who cannot tell these apart. */
-const colours: Record<Kind, string> = { event: "#2563eb", request: "#c2410c", response: "#9333ea", queue: "#0f766e" };
+/** SVG elements, and the room that they take. */
+export interface Shapes extends Size {
+  readonly shapes: string;
+}
 
-const styles = `
-svg text { font-family: ui-monospace, Menlo, Consolas, "DejaVu Sans Mono", monospace; font-size: ${fontSizes.key}px; fill: #0f172a; white-space: pre }
-.box { fill: #fff; stroke: #64748b }
-.head rect { fill: #1e293b }
-.focus .head rect { fill: #1d4ed8 }
-.junction .head rect { fill: #64748b }
-.head.error rect { fill: #b91c1c }
-.head text { font-size: ${fontSizes.title}px; font-weight: bold; fill: #fff }
-.row rect { fill: transparent }
-.row.warning rect { fill: #fef3c7 }
-.row.error rect { fill: #fed7d7 }
-.row .verb, .row .note { font-size: ${fontSizes.note}px }
-.row .note { fill: #475569; text-anchor: end }
-.badge circle { stroke: #fff; fill: #a16207 }
-.badge.error circle { fill: #dc2626 }
-.badge text { fill: #fff; font-weight: bold; text-anchor: middle }
-.link { fill: none; stroke-width: 1.5; opacity: 0.8 }
-.link.response { stroke-dasharray: 2 3 }
-.link.possible { stroke-dasharray: 7 4 }
-${kinds.map((kind) => `.link.${kind} { stroke: ${colours[kind]}; marker-end: url(#arrow-${kind}) } .${kind} .verb { fill: ${colours[kind]} }`).join("\n")}
-`;
+/** A picture of either view. Its shapes hold the styles and arrowheads that its legend uses too. */
+export interface Drawing extends Shapes {
+  readonly legend: Shapes;
+}
 
-export const legendSize = { width: 640, height: 24 };
+export const textStyle = `svg text { font-family: ui-monospace, Menlo, Consolas, "DejaVu Sans Mono", monospace; font-size: ${fontSizes.key}px; fill: #0f172a; white-space: pre }`;
 
-/** A picture as a file of its own. */
-export function svgDocument(picture: Picture, layout: Layout): string {
-  const width = Math.ceil(Math.max(layout.width, legendSize.width + 48));
-  const height = Math.ceil(layout.height + legendSize.height + 12);
+/** A drawing as a file of its own. */
+export function svgDocument(title: string, { shapes, legend, ...size }: Drawing): string {
+  const width = Math.ceil(Math.max(size.width, legend.width + 48));
+  const height = Math.ceil(size.height + legend.height + 12);
   return `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" role="img">
-<title>${markup(picture.title)}</title>
+<title>${markup(title)}</title>
 <rect width="100%" height="100%" fill="#f8fafc"/>
-${drawing(picture, layout)}
-<g transform="translate(36 ${Math.ceil(layout.height)})">${legend()}</g>
+${shapes}
+<g transform="translate(36 ${Math.ceil(size.height)})">${legend.shapes}</g>
 </svg>
 `;
 }
 
-/** The cards and lines, with the styles and arrowheads that they and the legend use. */
-export function drawing(picture: Picture, layout: Layout): string {
-  const arrows = kinds.map(
-    (kind) =>
-      `<marker id="arrow-${kind}" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="8" markerHeight="8" markerUnits="userSpaceOnUse" orient="auto"><path d="M0,0L8,4L0,8z" fill="${colours[kind]}"/></marker>`,
-  );
-  return [
-    `<defs><style>${styles}</style>${arrows.join("")}</defs>`,
-    ...picture.links.map((link) => drawLink(link, layout)),
-    ...picture.cards.map((card) => drawCard(card, layout)),
-  ].join("\n");
-}
-
-export function legend(): string {
-  const entries = [...kinds.map((kind) => [kind, kind]), ["event possible", "keys not declared"]];
-  return entries
+export function arrowheads(size: number): string {
+  return Object.entries(colours)
     .map(
-      ([look, label], index) =>
-        `<path class="link ${look}" d="M${index * 115},12h32"/><text x="${index * 115 + 38}" y="16">${label}</text>`,
+      ([kind, colour]) =>
+        `<marker id="arrow-${kind}" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="${size}" markerHeight="${size}" markerUnits="userSpaceOnUse" orient="auto-start-reverse"><path d="M0,0L8,4L0,8z" fill="${colour}"/></marker>`,
     )
     .join("");
 }
 
-function drawLink(link: Link, layout: Layout): string {
-  const ends = (["from", "to"] as const).map(
-    (end) => ` data-${"card" in link[end] ? end : "junction"}="${link[end].index}"`,
-  );
-  return `<path class="link ${link.kind}${link.possible ? " possible" : ""}" data-flow="${link.flow}"${ends.join("")} d="${layout.pathOf(link)}"/>`;
+/** A label, after a sample of the line or dot with these classes. */
+interface LegendEntry {
+  readonly line?: string;
+  readonly dot?: string;
+  readonly label: string;
 }
 
-function drawCard(card: Card, { cardWidth: width, cornerOf }: Layout): string {
-  const { x, y } = cornerOf(card);
-  const { header, padding } = measures;
-  const name = card.title || "(unnamed)";
-  const largest = Math.floor(Math.min(fontSizes.farTitle, (width - 2 * padding) / widthOf(name, 1)));
-  const title = `<text x="${padding}" y="21" style="--largest: ${Math.max(largest, fontSizes.title)}px">${markup(shortened(name, fontSizes.title, width - 2 * padding))}</text>`;
-  const findings = [card, ...card.rows].flatMap((each) => each.findings);
-  const badge = `<g class="badge${worstOf(findings)}" transform="translate(${width - 2} 2)"><circle r="10"/><text y="4">${Math.min(findings.length, 99)}</text></g>`;
-  return [
-    `<g class="card ${card.role}" data-card="${card.index}" transform="translate(${Math.round(x)} ${Math.round(y)})">`,
-    `<rect class="box" width="${width}" height="${heightOf(card)}" rx="3"/>`,
-    `<g class="head${worstOf(card.findings)}">${tooltip([name], card.findings)}<rect width="${width}" height="${header}" rx="3"/>${title}</g>`,
-    ...card.rows.map((row, position) => drawRow(row, header + position * measures.row, width)),
-    `${findings.length > 0 ? badge : ""}</g>`,
-  ].join("\n");
+/** The entries in a row, with the remark below them. */
+export function legendOf(entries: readonly LegendEntry[], remark = ""): Shapes {
+  let x = 0;
+  const shapes = entries.map(({ line, dot, label }) => {
+    const sample = line
+      ? `<path class="link ${line}" d="M${x},12h32"/>`
+      : dot && `<circle class="dot ${dot}" cx="${x + 5}" cy="12" r="4.5"/>`;
+    const start = x + (line ? 38 : dot ? 15 : 0);
+    x = Math.ceil(start + widthOf(label, fontSizes.key)) + 24;
+    return `${sample ?? ""}<text x="${start}" y="16">${label}</text>`;
+  });
+  return {
+    width: Math.max(x, Math.ceil(widthOf(remark, fontSizes.key))),
+    height: remark ? 42 : 24,
+    shapes: shapes.join("") + (remark && `<text y="35">${markup(remark)}</text>`),
+  };
 }
 
-function drawRow(row: Row, y: number, width: number): string {
-  const { padding, verb, gap } = measures;
-  const room = width - 2 * padding - verb;
-  const note =
-    row.note && shortened(row.note, fontSizes.note, Math.max(room / 3, room - gap - widthOf(row.key, fontSizes.key)));
-  const key = shortened(row.key, fontSizes.key, note ? room - gap - widthOf(note, fontSizes.note) + 0.5 : room);
-  return [
-    `<g class="row ${row.kind}${worstOf(row.findings)}" data-row="${row.index}" transform="translate(0 ${y})">`,
-    tooltip([`${row.verb} ${row.key}`, row.detail], row.findings),
-    `<rect x="1" width="${width - 2}" height="${measures.row}"/>`,
-    `<text class="verb" x="${padding}" y="13">${row.verb}</text>`,
-    `<text class="key" x="${padding + verb}" y="13">${markup(key)}</text>`,
-    note && `<text class="note" x="${width - padding}" y="13">${markup(note)}</text>`,
-    "</g>",
-  ].join("");
-}
-
-function tooltip(lines: string[], findings: readonly Finding[]): string {
+export function tooltip(lines: string[], findings: readonly Finding[]): string {
   const all = [...lines, ...findings.map(({ severity, message, fix }) => `${severity}: ${message}. ${fix}`)];
   return `<title>${all.map(markup).join("\n")}</title>`;
 }
 
 /** The class, after a space, that marks the gravest of the findings. */
-function worstOf(findings: readonly Finding[]): string {
+export function worstOf(findings: readonly Finding[]): string {
   if (findings.length === 0) return "";
   return findings.some(({ severity }) => severity === "error") ? " error" : " warning";
 }

@@ -31,3 +31,21 @@ export function company(size) {
     ];
   }).flat();
 }
+
+/** As `company`, with each service also hearing three others at random, so that nearly all teams talk to each other. */
+export function tangle(size) {
+  const system = company(size);
+  let seed = 7;
+  for (const { serviceName, endpoints } of system) {
+    endpoints.push(publishes(`${serviceName}.Seen`));
+    for (let times = 0; times < 3; times++) {
+      seed = (seed * 48271) % 2147483647;
+      endpoints.push(consumes(`${system[seed % size].serviceName}.Seen`)(serviceName));
+    }
+  }
+  return system;
+}
+
+/** Services as gomessaging's other transports describe them: no publisher declares its keys. */
+export const keyless = (size) =>
+  company(size).map(({ serviceName }, index) => service(serviceName, publishes(), consumes(`Key${index}`)));

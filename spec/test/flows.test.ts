@@ -39,3 +39,16 @@ it("focuses on a service and the endpoints that it talks to", () => {
     ["mailer", "Email.*", "Parcel.Shipped"],
   ]);
 });
+
+it("focuses on several services at once", () => {
+  const keys = focusOn(shop(), ["mailer", "analytics"]).map(({ endpoints }) =>
+    endpoints.map((each) => each.routingKey),
+  );
+  expect(keys).toEqual([
+    ["Order.Created", "Order.Cancelled"],
+    ["Ledger.Entry", "Email.Receipt"],
+    ["Parcel.Shipped"],
+    ["Email.*", "Parcel.Shipped"],
+    ["Order.#", "#"],
+  ]);
+});

@@ -39,18 +39,19 @@ function possibleFlow(system: System, channel: Channel): Flow[] {
 }
 
 /**
- * One service's corner of a system: the service, and of the others just the endpoints that send to it or hear from it.
- * The endpoints are the same objects as in `topologies`.
+ * The corner of a system around a service, or several: those, and of the others just the endpoints that send to them or
+ * hear from them. The endpoints are the same objects as in `topologies`.
  */
-export function focusOn(topologies: readonly TopologyInput[], service: string): Topology[] {
+export function focusOn(topologies: readonly TopologyInput[], service: string | readonly string[]): Topology[] {
+  const focus = new Set([service].flat());
   const kept = new Set<Endpoint>();
-  const isFocus = (at: ServiceEndpoint): boolean => at.service === service;
+  const isFocus = (at: ServiceEndpoint): boolean => focus.has(at.service);
   for (const { senders, receivers } of traceFlows(topologies)) {
     if (senders.some(isFocus)) for (const { endpoint } of receivers) kept.add(endpoint);
     if (receivers.some(isFocus)) for (const { endpoint } of senders) kept.add(endpoint);
   }
   return topologies.flatMap((topology) => {
-    const whole = topology.serviceName === service;
+    const whole = focus.has(topology.serviceName);
     const endpoints = (topology.endpoints ?? []).filter((endpoint) => whole || kept.has(endpoint));
     return whole || endpoints.length > 0 ? [{ ...topology, endpoints }] : [];
   });

@@ -21,7 +21,13 @@ nav { position: absolute; top: 10px; left: 10px; }
 #panel .error, #panel .warning { margin-bottom: 6px; border-left: 4px solid #ca8a04; }
 #panel .error { border-color: #dc2626; }
 .far .head text { font-size: var(--largest); transform: translateY(2px); }
-.card { cursor: pointer; }
+.card, .group, .junction, .bundle { cursor: pointer; }
+#drawing .bundle:hover .link { opacity: 1; }
+.overview .card:hover rect { stroke: #1d4ed8; }
+.overview .card.lit:not(.focus) rect { fill: #dbeafe; stroke: #2563eb; }
+.overview .card.chosen:not(.focus) rect { fill: #1d4ed8; }
+.overview .card.chosen text, .overview .card.chosen .hears { fill: #fff; }
+.traced { pointer-events: none; }
 .row:hover rect { stroke: #64748b; }
 .row.chosen rect { stroke: #1d4ed8; stroke-width: 2; }
 .row.lit .key { font-weight: bold; }
@@ -29,6 +35,9 @@ nav { position: absolute; top: 10px; left: 10px; }
 .dimmed .card:not(.lit) { opacity: 0.2; }
 .dimmed .link:not(.lit) { opacity: 0.06; }
 .dimmed .link.lit { opacity: 1; stroke-width: 2.5; }
+.dimmed .link.traced { stroke-width: 1.8; }
+.dimmed .group:not(.lit) { opacity: 0.35; }
+.dimmed .bundle.lit .link { opacity: 1; }
 @media (max-width: 700px) {
   body { flex-direction: column; }
   aside { width: auto; height: 40vh; border-left: 0; border-top: 1px solid #cbd5e1; }

@@ -1,0 +1,54 @@
+import { type GroupMap, matchesName } from "../../spec/diagram/groups.js";
+import { quote } from "../../spec/text.js";
+import { WrongCall } from "../errors.js";
+import { readText, standardInput } from "../input/files.js";
+import { parseJson } from "../input/json.js";
+import { complain } from "../terminal.js";
+
+const form = 'Write each group with a list of its services, as in {"Sales": ["orders", "billing-*"]}.';
+
+/** Reads the file of `--groups`, or `-`. A name that fits no service is only a warning: the map may cover more files. */
+export async function readGroups(path: string, services: readonly string[]): Promise<GroupMap> {
+  const file = path === "-" ? standardInput : path;
+  const text = await readText(file);
+  const json = await parseJson(file, text);
+  if (typeof json !== "object" || json === null || Array.isArray(json)) {
+    throw new WrongCall(`${file}: not a map of groups. ${form}`);
+  }
+  await refuseRepeatedGroups(file, text);
+  const groupsByName = new Map<string, string>();
+  for (const [group, names] of Object.entries(json)) {
+    if (!Array.isArray(names) || names.some((name) => typeof name !== "string")) {
+      throw new WrongCall(`${file}: ${quote(group)} is not a list of names. ${form}`);
+    }
+    for (const name of names) {
+      const other = groupsByName.get(name) ?? group;
+      if (other !== group) {
+        throw new WrongCall(`${file}: ${quote(name)} is in both ${quote(other)} and ${quote(group)}. Keep it in one.`);
+      }
+      groupsByName.set(name, group);
+    }
+  }
+  const known = new Set(services);
+  const unknown = [...groupsByName.keys()].filter(
+    (name) => !(name.includes("*") ? services.some((service) => matchesName(name, service)) : known.has(name)),
+  );
+  if (unknown.length > 0) {
+    const more = unknown.length > 10 ? ` and ${unknown.length - 10} more` : "";
+    complain(`warning: ${file}: no service matches ${unknown.slice(0, 10).map(quote).join(", ")}${more}.`);
+  }
+  return json as GroupMap;
+}
+
+/** Parsing keeps only the last list of a name. */
+async function refuseRepeatedGroups(file: string, text: string): Promise<void> {
+  const { visit } = await import("jsonc-parser");
+  const groups = new Set<string>();
+  visit(text, {
+    onObjectProperty(group, _offset, _length, _line, _column, pathOf) {
+      if (pathOf().length > 0) return;
+      if (groups.has(group)) throw new WrongCall(`${file}: the group ${quote(group)} is there twice. Join its lists.`);
+      groups.add(group);
+    },
+  });
+}
