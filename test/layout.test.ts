@@ -17,6 +17,7 @@ const mayImport = {
   cli: [
     ...entryPoints,
     "spec/checks/spelling.js",
+    "spec/diagram/",
     "spec/maps.js",
     "spec/retry-names.js",
     "spec/text.js",

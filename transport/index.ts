@@ -49,6 +49,7 @@ export {
   KindDirect,
   KindHeaders,
   KindTopic,
+  type MermaidOptions,
   type Metadata,
   type MetricsOptions,
   type MetricsRecorder,

@@ -1,12 +1,13 @@
 import type { TopologyInput } from "../topology/model.js";
 import { detailedFlowchart } from "./detailed-flowchart.js";
 import { groupServices } from "./groups.js";
-import { isLarge, overviewOf, servicesOf } from "./overview.js";
+import { fitsMermaid } from "./mermaid-text.js";
+import { overviewOf, servicesOf } from "./overview.js";
 import { overviewFlowchart } from "./overview-flowchart.js";
 
 /** How `mermaid` draws. */
 export interface MermaidOptions {
-  /** Default: `"overview"` for a large system or with `groups`, and otherwise `"detail"`. */
+  /** Default: `"overview"` with `groups` or where Mermaid would refuse the detail as too large, and otherwise `"detail"`. */
   view?: "overview" | "detail";
   /** The services of each group of an overview, where `*` stands for any text. Default: by the names' first words. */
   groups?: Readonly<Record<string, readonly string[]>>;
@@ -22,7 +23,8 @@ export function mermaid(topologies: readonly TopologyInput[]): string;
 export function mermaid(topologies: readonly TopologyInput[], options?: MermaidOptions): string;
 // With one signature, `systems.map(mermaid)` would not compile, since it passes an index.
 export function mermaid(topologies: readonly TopologyInput[], { view, groups }: MermaidOptions = {}): string {
-  const isOverview = view ? view === "overview" : groups !== undefined || isLarge(topologies);
-  if (!isOverview) return detailedFlowchart(topologies);
+  if (view === "detail") return detailedFlowchart(topologies);
+  const detail = view || groups ? undefined : detailedFlowchart(topologies);
+  if (detail && fitsMermaid(detail)) return detail;
   return overviewFlowchart(overviewOf(topologies, groupServices(servicesOf(topologies), groups)));
 }
