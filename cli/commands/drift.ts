@@ -11,6 +11,7 @@ import { confirm, remark, requireSomeoneToAsk } from "../live/dialogue.js";
 import { type Drift, driftSeverities } from "../live/drift/finding.js";
 import { findDrift, queuesToCount } from "../live/drift.js";
 import { manyTexts } from "../live/option-values.js";
+import { withPoliciesInForce } from "../live/policies-in-force.js";
 import type { Obstacle } from "../live/readers.js";
 import { countQueues, readVhost } from "../live/vhost.js";
 import { complain, count, deliver, jsonPieces, paint } from "../terminal.js";
@@ -65,7 +66,7 @@ async function run(paths: string[], options: Options): Promise<void> {
   const broker = new Broker(options);
   const declared = new Declared(await readTopologies(paths));
   const compare = async (): Promise<Drift[]> => {
-    const live = await readVhost(broker);
+    const live = await withPoliciesInForce(broker, await readVhost(broker));
     const uncounted = new Map<string, Obstacle>();
     const counts = await countQueues(broker, live, queuesToCount(declared, live), uncounted.set.bind(uncounted));
     return findDrift(declared, live, counts, uncounted).filter(({ code }) => !ignored.includes(code));

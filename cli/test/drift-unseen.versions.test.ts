@@ -86,9 +86,11 @@ describe.concurrent("with statistics off", { timeout: 120_000 }, () => {
 
   it("drift still sees a harmful policy, and discover says what it lacks", async ({ expect, onTestFinished }) => {
     const bus = await ownBus(onTestFinished, broker);
-    await bus.vhost.management.putPolicy("low", { pattern: "eu$", definition: { "delivery-limit": 5 } });
+    const { management, name } = bus.vhost;
+    await management.putPolicy("low", { pattern: "eu$", definition: { "delivery-limit": 5 } });
+    await management.put(["operator-policies", name, "lower"], { pattern: "eu$", definition: { "delivery-limit": 3 } });
     await twoQueuesOn(bus);
-    expect((await runJson(bus, ["drift", "-"], { input })).json.findings.at(-1).code).toBe("harmful-policy");
+    expect((await runJson(bus, ["drift", "-"], { input })).json.findings.at(-1).message).toContain("delivery-limit: 3");
     expect(await run(bus, ["discover"])).toMatchObject({
       code: 0,
       stderr: expect.stringMatching("statistics are off"),
