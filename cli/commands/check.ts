@@ -76,7 +76,7 @@ async function run(paths: string[], options: Options): Promise<void> {
     warnings: findings.length - errors,
     ignored,
     accepted: all.length - ignored - findings.length,
-    findings: await placed(findings, input),
+    findings: placed(findings, input),
     unusedAccepted: updated ? [] : accepted.unused,
   };
   process.exitCode = report.passed ? ExitCode.ok : ExitCode.failure;
@@ -93,11 +93,8 @@ function isTopologyIn(folder: string, file: string): boolean {
   );
 }
 
-function placed(findings: readonly Finding[], input: TopologyFiles): Promise<Report["findings"]> {
-  return Promise.all(
-    findings.map(async ({ topologyIndex, endpointIndex, ...finding }) => ({
-      ...(await input.placeOf(topologyIndex, endpointIndex)),
-      ...finding,
-    })),
-  );
+function* placed(findings: readonly Finding[], input: TopologyFiles): Report["findings"] {
+  for (const { topologyIndex, endpointIndex, ...finding } of findings) {
+    yield Object.assign(input.placeOf(topologyIndex, endpointIndex), finding);
+  }
 }

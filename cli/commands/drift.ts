@@ -102,7 +102,7 @@ async function readTopologies(paths: string[]): Promise<Topology[]> {
   for (const [topologyIndex, topology] of input.topologies.entries()) {
     const fault = isAmqp(topology) ? firstGapIn(topology) : undefined;
     if (!fault) continue;
-    const { file, path } = await input.placeOf(topologyIndex, fault.endpointIndex);
+    const { file, path } = input.placeOf(topologyIndex, fault.endpointIndex);
     throw new WrongCall(`${file}: ${path}: ${fault.message}. ${fault.fix}`);
   }
   const topologies = input.topologies.filter(isAmqp);

@@ -10,12 +10,10 @@ const form = 'Write each group with a list of its services, as in {"Sales": ["or
 /** Reads the file of `--groups`, or `-`. A name that fits no service is only a warning: the map may cover more files. */
 export async function readGroups(path: string, services: readonly string[]): Promise<GroupMap> {
   const file = path === "-" ? standardInput : path;
-  const text = await readText(file);
-  const json = await parseJson(file, text);
+  const json = await parseJson(file, await readText(file));
   if (typeof json !== "object" || json === null || Array.isArray(json)) {
     throw new WrongCall(`${file}: not a map of groups. ${form}`);
   }
-  await refuseRepeatedGroups(file, text);
   const groupsByName = new Map<string, string>();
   for (const [group, names] of Object.entries(json)) {
     if (!Array.isArray(names) || names.some((name) => typeof name !== "string")) {
@@ -38,17 +36,4 @@ export async function readGroups(path: string, services: readonly string[]): Pro
     complain(`warning: ${file}: no service matches ${unknown.slice(0, 10).map(quote).join(", ")}${more}.`);
   }
   return json as GroupMap;
-}
-
-/** Parsing keeps only the last list of a name. */
-async function refuseRepeatedGroups(file: string, text: string): Promise<void> {
-  const { visit } = await import("jsonc-parser");
-  const groups = new Set<string>();
-  visit(text, {
-    onObjectProperty(group, _offset, _length, _line, _column, pathOf) {
-      if (pathOf().length > 0) return;
-      if (groups.has(group)) throw new WrongCall(`${file}: the group ${quote(group)} is there twice. Join its lists.`);
-      groups.add(group);
-    },
-  });
 }

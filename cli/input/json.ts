@@ -1,3 +1,4 @@
+import { quote } from "../../spec/text.js";
 import { compactJson } from "./json-layout.js";
 import { JsonScanner, type JsonSpan, type JsonWatcher } from "./json-scanner.js";
 import { ValueBudget } from "./value-budget.js";
@@ -10,7 +11,17 @@ const maxDepth = 200;
 /** Parses the one JSON value in a text. A fault is reported as `file:line:column`. */
 export async function parseJson(file: string, text: string): Promise<unknown> {
   const scanner = new JsonScanner(file, text);
-  return parseSpan(text, scanner.only(limitsFor(scanner, text, new ValueBudget())));
+  const limits = limitsFor(scanner, text, new ValueBudget());
+  const names = new Set<string>();
+  const name: JsonWatcher["name"] = (start, end, depth) => {
+    limits.name(start, end, depth);
+    if (depth > 1) return;
+    // The parser would keep the last, and so lose a whole list in silence.
+    const given: string = JSON.parse(text.slice(start, end));
+    if (names.has(given)) throw scanner.faultAt(start, `${quote(given)} is given twice. Keep one.`);
+    names.add(given);
+  };
+  return parseSpan(text, scanner.only({ ...limits, name }));
 }
 
 /** Ends a scan at what would take too much memory to parse, or too much stack to work with. */

@@ -50,7 +50,7 @@ export class TopologyFiles {
     );
   }
 
-  async placeOf(topologyIndex: number, endpointIndex?: number): Promise<Place> {
+  placeOf(topologyIndex: number, endpointIndex?: number): Place {
     const origin = this.#origins[topologyIndex];
     if (!origin) throw new RangeError(`There is no topology ${topologyIndex}.`);
     const { file, path, line, endpointLines } = origin;

@@ -158,7 +158,7 @@ describe.concurrent("--groups", () => {
     [{ orders: "Sales" }, 'teams.json: "orders" is not a list of names'],
     [{ Sales: [1] }, 'teams.json: "Sales" is not a list of names'],
     [{ A: ["orders"], B: ["orders"] }, 'teams.json: "orders" is in both "A" and "B"'],
-    ['{"A": ["orders"], "A": ["mailer"]}', 'teams.json: the group "A" is there twice'],
+    ['{"A": ["orders"], "A": ["mailer"]}', 'teams.json:1:19: "A" is given twice'],
     ["Sales: [orders]", "teams.json:1:1: not valid JSON"],
   ])("refuses %j", async ([content, said], { expect }) => {
     await expect(readGroups(join(folderOf({ "teams.json": content }), "teams.json"), [])).rejects.toThrow(said);

@@ -30,7 +30,7 @@ describe("topology files", () => {
   ])("read the same with %s", async (_, content) => {
     const input = await read(content);
     expect(input.topologies).toEqual([topology]);
-    expect(await input.placeOf(0, 1)).toMatchObject({ line: 12, path: "$.endpoints[1]" });
+    expect(input.placeOf(0, 1)).toMatchObject({ line: 12, path: "$.endpoints[1]" });
   });
 
   it("come from files and folders, each once, and from no hidden folder or ring of links", async () => {

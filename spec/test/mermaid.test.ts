@@ -135,7 +135,7 @@ describe("an overview", () => {
           pixels: 16 * document.querySelector("svg").getScreenCTM().a,
         };
       },
-      mermaid(topologies, options),
+      mermaid(topologies, { view: "overview", ...options }),
     );
 
   it("is drawn for 60 services, with all their names and the lines between their groups", async () => {
@@ -179,6 +179,11 @@ describe("an overview", () => {
     const system = names.map((name) => service(name));
     const { groups } = await look(system, { groups: Object.fromEntries(names.map((name) => [name, [name]])) });
     expect(groups).toEqual(names.map((name) => [printable(name), printable(name)]));
+  });
+
+  it("takes the place of the detail by itself only where Mermaid would refuse that", () => {
+    expect(mermaid(keyless(60))).toBe(mermaid(keyless(60), { view: "detail" }));
+    expect(mermaid(keyless(300))).toBe(mermaid(keyless(300), { view: "overview" }));
   });
 
   it("knows Mermaid's limits", async () => {
