@@ -140,8 +140,14 @@ export type {
   StageContext,
 } from "./message/middleware.js";
 export type { SchemaInput, SchemaOutput, SchemaResult, StandardSchema } from "./message/standard-schema.js";
-export type { ParkedFilter, ParkedMessage, ParkedOptions, ParkedProgress } from "./parked/options.js";
-export { listParked, purgeParked, redriveParked } from "./parked/parked.js";
+export type {
+  ParkedChangeOptions,
+  ParkedFilter,
+  ParkedMessage,
+  ParkedOptions,
+  ParkedProgress,
+} from "./parked/options.js";
+export { browseParked, listParked, purgeParked, redriveParked } from "./parked/parked.js";
 export type {
   AddedBinding,
   BoundExchange,

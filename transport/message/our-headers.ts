@@ -12,6 +12,11 @@ export const ourHeaders = {
   reason: "hopline-reason",
   error: "hopline-error",
   parkedAt: "hopline-parked-at",
+  /** The service. A queue's name cannot tell service `a-b` from service `a` with the suffix `b`. */
+  parkedBy: "hopline-parked-by",
+  /** How often it has been redriven, and when last. Every later copy carries both. */
+  redrives: "hopline-redrives",
+  redrivenAt: "hopline-redriven-at",
   /** A parked message's priority, which must not change its place in the dead queue. */
   priority: "hopline-priority",
   /** The run through a dead queue that has put this copy at its end. */
@@ -88,6 +93,16 @@ export function returnsOf({ redelivered, properties: { headers } }: Delivery): n
 export function priorityOf({ properties: { priority, headers } }: Delivery): number | undefined {
   const parked = headers[ourHeaders.priority];
   return priority ?? (typeof parked === "number" && parked === (parked & 0xff) ? parked : undefined);
+}
+
+/** What a copy must carry to show that its message has been redriven. */
+export function redriveHeaders({ exchange, properties: { headers } }: Delivery): Headers | undefined {
+  const count = countIn(headers, ourHeaders.redrives);
+  // Another tool moves a parked message back as it is, and notes nothing.
+  if (exchange === "" && headers[ourHeaders.parkedAt] !== undefined) return { [ourHeaders.redrives]: count + 1 };
+  if (count === 0) return undefined;
+  const at = textOf(headers[ourHeaders.redrivenAt]);
+  return { [ourHeaders.redrives]: count, ...(at && { [ourHeaders.redrivenAt]: at }) };
 }
 
 /** A parked message that was moved back, by whatever tool, begins anew. */

@@ -12,6 +12,7 @@ import { ourHeaders } from "../message/our-headers.js";
 import { copyBack, isSafeToReturn } from "./copy-back.js";
 import type { DeadQueue } from "./locate.js";
 import type { OperatorSession } from "./operator-session.js";
+import { bytesOf, countFitting, fullBatch, nextBatch, ReadAhead } from "./read-ahead.js";
 
 /** A message that is held unacknowledged. */
 export interface Taken {
@@ -33,12 +34,20 @@ interface Batch {
   held: number;
 }
 
-/** Bounds the memory of a run. */
-const largestBatch = 1000;
+/** A message of the latest batch. Its delivery is with the read-ahead, which bounds their memory. */
+interface Held {
+  readonly batch: Batch;
+  readonly tag: number;
+  readonly bytes: number;
+  readonly place: number;
+  readonly isSafeToReturn: boolean;
+}
+
 const silenceMs = 250;
-/** How many batches a run still takes out, or waits to see back, for the order's sake once its signal has aborted. */
+/** How many batches a run still takes out for the order's sake once its signal has aborted. */
 const batchesAfterAbort = 3;
-const returnAfterAbortMs = 1000;
+/** How long it then waits to see its batches back. */
+const returnAfterAbortMs = 3000;
 
 /**
  * Takes a queue's messages out in order, and puts those that were not removed back in the same order.
@@ -57,9 +66,10 @@ export class DeadQueueReader {
   readonly #lost = deferred<never>();
   readonly #run = randomUUID();
   #batches: Batch[] = [];
-  #unseen: Taken[] = [];
+  readonly #readAhead = new ReadAhead();
+  #unseen: Held[] = [];
   /** The messages of the latest batch that have not been removed. */
-  #staying = new Set<Delivery>();
+  #staying = new Set<Held>();
   #left = 0;
   #way: "return" | "copy" | "return always" = "return";
   #lastWasReturned = false;
@@ -87,14 +97,16 @@ export class DeadQueueReader {
   }
 
   /**
-   * Up to so many further messages, and none at the end.
+   * Up to so many further messages, fewer if they are large, and none at the end.
    *
    * @param needed How many more will be asked for at most, if that is known.
    */
-  async take(count: number, needed = largestBatch): Promise<Taken[]> {
+  async take(count: number, needed = Number.POSITIVE_INFINITY): Promise<Taken[]> {
     if (this.#loss) throw this.#loss;
     if (this.#unseen.length === 0 && this.#left > 0) this.#unseen = await this.#fetch(needed);
-    return this.#unseen.splice(0, count);
+    return this.#unseen
+      .splice(0, countFitting(this.#unseen.slice(0, count)))
+      .map((held) => ({ delivery: this.#readAhead.read(held.place), remove: () => this.#remove(held) }));
   }
 
   /** Resolves once the queue has every removal and every copy. */
@@ -109,24 +121,34 @@ export class DeadQueueReader {
   async putBack(): Promise<void> {
     try {
       await this.finish();
-      const observer = await this.#answer(this.#open());
-      const ready = async (): Promise<number> => (await this.#answer(observer.inspect(this.#queue.name))).messages;
-      for (let batch = this.#batches[0]; batch && this.#hasTimeFor(this.#batches.length); batch = this.#batches[0]) {
-        const expected = (await ready()) + batch.held;
-        await this.#giveBack(this.#batches.splice(0, 1));
-        const patience = new Deadline(goodbyeMs);
-        const unlisten = onAbort(this.#options.signal, () => patience.shorten(returnAfterAbortMs));
-        try {
-          // The channel closes before the queue has the messages. The next batch, or the next run, must not come first.
-          while ((await ready()) < expected && patience.remainingMs > 0)
-            await new Promise((wake) => setTimeout(wake, 5));
-        } finally {
-          unlisten();
-        }
-      }
+      await this.#giveBackInOrder();
       await this.#giveBack(this.#batches.splice(0));
     } catch {
       // Only their order is at stake.
+    } finally {
+      this.#readAhead.clear();
+    }
+  }
+
+  async #giveBackInOrder(): Promise<void> {
+    const observer = await this.#answer(this.#open());
+    const ready = async (): Promise<number> => (await this.#answer(observer.inspect(this.#queue.name))).messages;
+    const time = new Deadline(Number.POSITIVE_INFINITY);
+    const unlisten = onAbort(this.#options.signal, () => time.shorten(returnAfterAbortMs));
+    try {
+      for (let batch = this.#batches[0]; batch && time.remainingMs > 0; batch = this.#batches[0]) {
+        const expected = (await ready()) + batch.held;
+        await this.#giveBack(this.#batches.splice(0, 1));
+        const patience = new Deadline(goodbyeMs);
+        // The channel closes before the queue has the messages. The next batch, or the next run, must not come first.
+        while ((await ready()) < expected && time.remainingMs > 0) {
+          // Someone else is taking them, and would make each batch wait as long.
+          if (patience.remainingMs === 0) return;
+          await new Promise((wake) => setTimeout(wake, 5));
+        }
+      }
+    } finally {
+      unlisten();
     }
   }
 
@@ -135,39 +157,39 @@ export class DeadQueueReader {
     await Promise.all(batches.map(({ channel }) => this.#answer(channel.close())));
   }
 
-  /** Keeping the order takes as long as the queue is, and whoever aborts a run wants it to end. */
-  #hasTimeFor(batches: number): boolean {
-    return !this.#options.signal.aborted || batches <= batchesAfterAbort;
-  }
-
   /** Takes out as much as it must for the order to last. */
   async #takeRest(): Promise<void> {
     await this.#copyIfNeeded();
     const holdsAny = this.#batches.some(({ held }) => held > 0);
     while (this.#left > 0 && (this.#way === "copy" || (holdsAny && this.#lastWasReturned))) {
-      if (!this.#hasTimeFor(this.#left / largestBatch)) return;
-      await this.#fetch(largestBatch);
+      // Keeping the order takes as long as the queue is, and whoever aborts a run wants it to end.
+      if (this.#options.signal.aborted && this.#left > batchesAfterAbort * fullBatch(this.#readAhead)) return;
+      await this.#fetch(Number.POSITIVE_INFINITY);
       await this.#copyIfNeeded();
     }
   }
 
   async #copyIfNeeded(): Promise<void> {
     if (this.#loss) throw this.#loss;
-    const [batch, staying] = [this.#batches.at(-1), [...this.#staying]];
+    const staying = [...this.#staying];
     const last = staying.at(-1);
     this.#staying = new Set();
-    if (!batch || !last || this.#way === "return always") return;
-    if (this.#way === "return" && staying.every((each) => isSafeToReturn(each, this.#connection.version))) return;
+    if (!last || this.#way === "return always") return;
+    if (this.#way === "return" && staying.every((each) => each.isSafeToReturn)) return;
     // This stands if the question fails too.
     this.#way = "return always";
     if (!(await this.#options.mayCopy())) return;
 
-    const copy = async (delivery: Delivery): Promise<boolean> => {
-      const confirmation = await copyBack(batch.channel, delivery, this.#queue, this.#run);
+    const { batch } = last;
+    const copy = async ({ place }: Held): Promise<boolean> => {
+      const confirmation = await copyBack(batch.channel, this.#readAhead.read(place), this.#queue, this.#run);
       this.#options.session.heard();
       return confirmation === "confirmed";
     };
-    const copied = await this.#answer(Promise.all(staying.map(copy)));
+    const copied: boolean[] = [];
+    for (const waiting = [...staying]; waiting.length > 0; ) {
+      copied.push(...(await this.#answer(Promise.all(waiting.splice(0, countFitting(waiting)).map(copy)))));
+    }
     this.#way = copied.includes(false) ? "return always" : "copy";
     if (this.#way === "copy") {
       // The confirms show that the queue has caught up, and one ack cannot set it back.
@@ -177,17 +199,19 @@ export class DeadQueueReader {
       this.#unstoredRemovals = 0;
       return;
     }
-    for (const delivery of staying.filter((_, index) => copied[index])) this.#remove(batch, delivery);
+    for (const held of staying.filter((_, index) => copied[index])) this.#remove(held);
     const what = `Queue ${quote(this.#queue.name)} refused a copy of one of its messages, so that one was given back`;
     throw new HoplineError("REFUSED", `${what}, which counts towards its delivery limit. Raise its length limit.`);
   }
 
   /** Even a fetch of nothing sees the removals so far through to the queue. */
-  async #fetch(needed: number): Promise<Taken[]> {
+  async #fetch(needed: number): Promise<Held[]> {
     await this.#copyIfNeeded();
     const earlier = this.#unstoredRemovals > 0 ? [...this.#batches] : [];
     const channels = earlier.map(({ channel }) => channel);
-    const size = Math.min(needed, largestBatch, this.#left);
+    const most = this.#connection.channelMax ?? Number.POSITIVE_INFINITY;
+    const size = Math.min(needed, nextBatch(this.#readAhead, this.#left, { held: this.#batches.length, most }));
+    this.#readAhead.clear();
     const taken = await this.#answer(drainAcks(channels, () => this.#receive(size)));
     this.#unstoredRemovals = 0;
     const spent = earlier.filter(({ held }) => held === 0);
@@ -196,21 +220,27 @@ export class DeadQueueReader {
     return taken;
   }
 
-  async #receive(size: number): Promise<Taken[]> {
+  async #receive(size: number): Promise<Held[]> {
     if (this.#loss) throw this.#loss;
     const { name } = this.#queue;
     const channel = await this.#open();
     const batch: Batch = { channel, held: 0 };
-    const taken: Taken[] = [];
+    const taken: Held[] = [];
+    const ownCopies = new Set<Held>();
     const full = deferred();
     this.#batches.push(batch);
     // To the broker, a prefetch of 0 means no limit.
     await channel.consume(name, size || 1, (delivery) => {
       batch.held++;
       this.#options.session.heard();
-      this.#staying.add(delivery);
+      const held: Held = {
+        ...{ batch, tag: delivery.tag, bytes: bytesOf(delivery), place: this.#readAhead.add(delivery) },
+        isSafeToReturn: isSafeToReturn(delivery, this.#connection.version),
+      };
+      this.#staying.add(held);
+      if (delivery.properties.headers[ourHeaders.readBy] === this.#run) ownCopies.add(held);
       this.#lastWasReturned = delivery.redelivered;
-      if (taken.push({ delivery, remove: () => this.#remove(batch, delivery) }) === size) full.resolve();
+      if (taken.push(held) === size) full.resolve();
     });
     // A count that lacks this consumer is no answer from the queue.
     const ready = async (): Promise<number> => {
@@ -231,14 +261,14 @@ export class DeadQueueReader {
     if (size === 0) this.#left = taken.length > 0 ? behind : 0;
     else this.#left = taken.length < size ? 0 : this.#left - taken.length;
     // Where someone else has taken what was counted, this run's own copies come next.
-    return taken.filter(({ delivery }) => delivery.properties.headers[ourHeaders.readBy] !== this.#run);
+    return taken.splice(0).filter((held) => !ownCopies.has(held));
   }
 
-  #remove(batch: Batch, delivery: Delivery): void {
-    batch.held--;
-    this.#staying.delete(delivery);
+  #remove(held: Held): void {
+    held.batch.held--;
+    this.#staying.delete(held);
     this.#unstoredRemovals++;
-    batch.channel.ack(delivery.tag, false);
+    held.batch.channel.ack(held.tag, false);
   }
 
   async #answer<T>(work: Promise<T>): Promise<T> {

@@ -1,5 +1,5 @@
 import { deadQueueName, ownerOfDeadQueue } from "../../spec/retry-names.js";
-import { quote } from "../../spec/text.js";
+import { printable, quote } from "../../spec/text.js";
 import { HoplineError } from "../base/errors.js";
 import { shortStringBytes } from "../base/input.js";
 import { type BrokerError, replyCodes } from "../driver/driver.js";
@@ -19,15 +19,7 @@ export interface DeadQueue {
  * If its owner is absent too, the name is wrong.
  */
 export async function locate(session: Session, queue: string, orphans: string): Promise<DeadQueue> {
-  const count = async (name: string): Promise<number | undefined> => {
-    if (Buffer.byteLength(name) > shortStringBytes) return undefined;
-    try {
-      return (await inspectQueue(session, name)).messages;
-    } catch (thrown) {
-      if ((thrown as BrokerError).replyCode !== replyCodes.notFound) throw thrown;
-      return undefined;
-    }
-  };
+  const count = (name: string): Promise<number | undefined> => countIfPresent(session, name);
   if (queue === orphans) return { name: queue, owner: undefined, messages: await count(queue) };
   const owner = ownerOfDeadQueue(queue) ?? queue;
   for (const candidate of new Set([queue, owner])) {
@@ -39,4 +31,19 @@ export async function locate(session: Session, queue: string, orphans: string): 
     "TOPOLOGY_MISSING",
     `Neither queue ${quote(owner)} nor its dead queue exists. Check the name and the vhost.`,
   );
+}
+
+/** How many messages a queue reports, or nothing if there is no such queue. */
+export async function countIfPresent(session: Session, name: string): Promise<number | undefined> {
+  if (Buffer.byteLength(name) > shortStringBytes) return undefined;
+  try {
+    return (await inspectQueue(session, name)).messages;
+  } catch (thrown) {
+    const { replyCode, message } = thrown as BrokerError;
+    if (replyCode !== replyCodes.notFound) throw thrown;
+    if (message.includes("NOT_FOUND - no queue ")) return undefined;
+    // The broker gives the same code for a classic queue whose node is down.
+    const what = `Queue ${quote(name)} is out of reach, so what it holds is unknown: ${printable(message)}.`;
+    throw new HoplineError("UNAVAILABLE", `${what} Try again once it is back.`, { cause: thrown });
+  }
 }

@@ -19,6 +19,12 @@ export interface ParkedMessage {
   readonly attempts: number;
   /** In RFC 3339, or `""`. */
   readonly parkedAt: string;
+  /** The service that parked it, or `""` if it does not say. */
+  readonly parkedBy: string;
+  /** How often it has been redriven, and has come back. */
+  readonly redrives: number;
+  /** When it was last redriven, in RFC 3339, or `""`. */
+  readonly redrivenAt: string;
   readonly contentType: string | undefined;
   readonly contentEncoding: string | undefined;
   /** With every CloudEvents attribute under `ce-`. */
@@ -37,6 +43,10 @@ export interface ParkedFilter {
   type?: string;
   /** Why it was parked, such as `attempts-exhausted`. Default: any. */
   reason?: string;
+  /** Parked at this time or later. A message without a `parkedAt` does not match. Default: any time. */
+  since?: Date;
+  /** Parked before this time. A message without a `parkedAt` does not match. Default: any time. */
+  until?: Date;
 }
 
 /** How far a run through a dead queue has come. */
@@ -48,7 +58,7 @@ export interface ParkedProgress {
   readonly done: number;
 }
 
-/** The options of `listParked`, `redriveParked` and `purgeParked`. */
+/** The options of `listParked` and `browseParked`, which `redriveParked` and `purgeParked` take too. */
 export interface ParkedOptions extends BrokerOptions {
   /** The consumer's queue, its dead queue, or the delay ladder's `hopline.delay.orphans`. */
   queue: string;
@@ -65,4 +75,10 @@ export interface ParkedOptions extends BrokerOptions {
   onProgress?(progress: ParkedProgress): void;
   /** Ends the run early, which then resolves with what it has done. Default: none. */
   signal?: AbortSignal;
+}
+
+/** The options of `redriveParked` and `purgeParked`. */
+export interface ParkedChangeOptions extends ParkedOptions {
+  /** Only count what would be redriven or purged, and leave every message parked. Default: `false`. */
+  dryRun?: boolean;
 }

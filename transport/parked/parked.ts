@@ -1,30 +1,43 @@
-import type { ParkedMessage, ParkedOptions } from "./options.js";
+import { checkFunction } from "../base/input.js";
+import type { ParkedChangeOptions, ParkedMessage, ParkedOptions } from "./options.js";
 import { Redriver } from "./redriver.js";
-import { type MatchedMessage, scanDeadQueue } from "./scan.js";
+import { rehearseRedrive } from "./rehearsal.js";
+import { type MatchedMessage, type ParkedAction, scanDeadQueue } from "./scan.js";
 
 /** The parked messages of a queue, oldest first. They all stay where they are. */
 export async function listParked(options: ParkedOptions): Promise<ParkedMessage[]> {
   const messages: ParkedMessage[] = [];
-  await scanDeadQueue(options, () => ({
-    width: 1,
-    apply: ({ message }: MatchedMessage) => messages.push(message) > 0,
-  }));
+  await browseParked(options, (message) => messages.push({ ...message }));
   return messages;
 }
 
+/**
+ * Shows each parked message to `see`, oldest first, and resolves to their number. It keeps none, and decodes a
+ * `payload` only when that is read, so it suits a queue of any size. What `see` returns is not awaited.
+ */
+export async function browseParked(options: ParkedOptions, see: (message: ParkedMessage) => void): Promise<number> {
+  checkFunction("The second argument", see);
+  const apply = ({ message }: MatchedMessage): boolean => {
+    see(message);
+    return true;
+  };
+  return scanDeadQueue(options, () => ({ width: 1, apply }));
+}
+
 /** Deletes parked messages for good, and resolves to their number. */
-export function purgeParked(options: ParkedOptions): Promise<number> {
+export function purgeParked(options: ParkedChangeOptions): Promise<number> {
   const apply = ({ remove }: MatchedMessage): boolean => {
     remove();
     return true;
   };
-  return scanDeadQueue(options, () => ({ width: 1, removesAll: true, apply }));
+  const rehearse = (): ParkedAction => ({ width: 1, apply: () => true });
+  return scanDeadQueue(options, () => ({ width: 1, removesAll: true, apply }), rehearse);
 }
 
 /**
  * Sends parked messages back to their queue alone, with their attempts reset, and resolves to their number. Each
  * leaves the dead queue only once its copy is confirmed. An orphan whose queue is still gone stays where it is.
  */
-export function redriveParked(options: ParkedOptions): Promise<number> {
-  return scanDeadQueue(options, Redriver.on);
+export function redriveParked(options: ParkedChangeOptions): Promise<number> {
+  return scanDeadQueue(options, Redriver.on, rehearseRedrive);
 }

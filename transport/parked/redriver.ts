@@ -1,3 +1,4 @@
+import type { Headers } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
 import { type Deferred, deferred } from "../base/deferred.js";
 import { HoplineError } from "../base/errors.js";
@@ -6,7 +7,7 @@ import type { BrokerSettings } from "../link/broker-settings.js";
 import { inspectQueue } from "../link/inspect-queue.js";
 import type { Session } from "../link/session.js";
 import { type CopyForm, sendFitting } from "../message/copy.js";
-import { originHeaders } from "../message/our-headers.js";
+import { originHeaders, ourHeaders } from "../message/our-headers.js";
 import type { Prerequisites } from "../plan/declarations.js";
 import { DelayLadder } from "../plan/delay-ladder.js";
 import { explainConfirmation } from "../publish/answers.js";
@@ -83,13 +84,14 @@ export class Redriver implements ParkedAction {
     if (!(await this.#opensWay(message, prerequisites))) return false;
 
     const origin = originHeaders(message);
-    // The default exchange is for a message whose own headers fill the frame: it needs none, but replaces the key.
-    const byLadder: CopyForm = [
+    const mark = { [ourHeaders.redrives]: message.redrives + 1, [ourHeaders.redrivenAt]: new Date().toISOString() };
+    const byLadder = (more: Headers): CopyForm => [
       { exchange, routingKey },
-      { ...origin, ...headers },
+      { ...origin, ...headers, ...more },
     ];
+    // The default exchange is for a message whose own headers fill the frame: it needs none, but replaces the key.
     const direct: CopyForm = [{ exchange: "", routingKey: queue }, origin];
-    await sendFitting(delivery, [byLadder, direct], (copy) => this.#send(message, copy));
+    await sendFitting(delivery, [byLadder(mark), byLadder({}), direct], (copy) => this.#send(message, copy));
     remove();
     return true;
   }

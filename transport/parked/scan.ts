@@ -1,17 +1,7 @@
 import { ladderName } from "../../spec/retry-names.js";
 import { quote } from "../../spec/text.js";
 import { HoplineError } from "../base/errors.js";
-import { isThenable } from "../base/eventually.js";
-import {
-  checkBoolean,
-  checkFunction,
-  checkInteger,
-  checkName,
-  checkObject,
-  checkSignal,
-  invalid,
-  optional,
-} from "../base/input.js";
+import { checkBoolean, checkFunction, checkInteger, checkName, checkSignal, optional } from "../base/input.js";
 import { LimitedLog } from "../base/limited-log.js";
 import { checkOptions } from "../base/option-names.js";
 import { BrokerError, type Delivery } from "../driver/driver.js";
@@ -22,10 +12,11 @@ import { explainFailure } from "../link/refusals.js";
 import { checkPublishing } from "./check-publishing.js";
 import { checkCanCopyBack } from "./copy-back.js";
 import { DeadQueueReader, type Taken } from "./dead-queue-reader.js";
-import { describeParked } from "./describe.js";
+import { describeLazily } from "./describe.js";
+import { matcherFor } from "./filter.js";
 import { locate } from "./locate.js";
 import { Interrupted, OperatorSession } from "./operator-session.js";
-import type { ParkedFilter, ParkedMessage, ParkedOptions } from "./options.js";
+import type { ParkedChangeOptions, ParkedMessage } from "./options.js";
 
 const optionNames = [
   "url",
@@ -61,18 +52,23 @@ export interface ParkedAction {
   apply(match: MatchedMessage): boolean | Promise<boolean>;
 }
 
+type Prepare = (publishing: OperatorSession, settings: BrokerSettings) => ParkedAction | Promise<ParkedAction>;
+
 /**
  * Reads once through what a dead queue holds now, so that a message that is parked again meanwhile is not met twice.
  * Whenever and however that ends, the broker keeps every message that was not removed.
+ *
+ * @param rehearse For an action that changes something: what stands in for it in a dry run.
  */
 export async function scanDeadQueue(
-  options: ParkedOptions,
-  prepare: (publishing: OperatorSession, settings: BrokerSettings) => ParkedAction | Promise<ParkedAction>,
+  options: ParkedChangeOptions,
+  perform: Prepare,
+  rehearse?: Prepare,
 ): Promise<number> {
   if (typeof options !== "object" || options === null) {
     throw new HoplineError("INVALID_OPTION", "The options must be an object with url and queue.");
   }
-  checkOptions("The options", options, optionNames);
+  checkOptions("The options", options, rehearse ? [...optionNames, "dryRun"] : optionNames);
   const { url, tls, credentials, declare, delayPrefix, onProgress } = options;
   const broker = { url, tls, credentials, declare, delayPrefix, reconnect: false };
   const settings = resolveBrokerSettings(broker, "hopline", new LimitedLog(console));
@@ -82,6 +78,7 @@ export async function scanDeadQueue(
   const signal = optional(checkSignal, "signal", options.signal) ?? new AbortController().signal;
   optional(checkFunction, "onProgress", onProgress);
   const assumeHighLimit = checkBoolean("assumeHighLimit", options.assumeHighLimit ?? false);
+  const prepare = rehearse && optional(checkBoolean, "dryRun", options.dryRun) ? rehearse : perform;
   if (signal.aborted) return 0;
 
   let reader: DeadQueueReader | undefined;
@@ -120,7 +117,7 @@ export async function scanDeadQueue(
       if (group.length === 0 || signal.aborted) break;
       const begun = action;
       const examine = async ({ delivery, remove }: Taken): Promise<boolean> => {
-        const message = describeParked(delivery, dead.owner);
+        const message = describeLazily(delivery, dead.owner);
         return matches(message) && begun.apply({ message, delivery, remove });
       };
       // Every action ends before a failure is thrown, or a confirmed copy would leave its original behind.
@@ -144,24 +141,4 @@ export async function scanDeadQueue(
     await reader?.putBack();
     await Promise.all([reading.close(), publishing.close()]);
   }
-}
-
-/** A misspelt field, a missing value or a promise would match everything, and a purge would then take it all. */
-function matcherFor(filter: NonNullable<ParkedOptions["filter"]>): (message: ParkedMessage) => boolean {
-  if (typeof filter === "function") {
-    return (message) => {
-      const answer = filter(message);
-      if (!isThenable(answer)) return answer;
-      Promise.resolve(answer).catch(() => {});
-      throw new HoplineError(
-        "INVALID_OPTION",
-        "filter returned a promise. It must answer at once, with true or false.",
-      );
-    };
-  }
-  const wanted = Object.entries(checkObject("filter", filter));
-  if (wanted.some(([field, value]) => !["id", "type", "reason"].includes(field) || typeof value !== "string")) {
-    throw invalid("filter", "a function, or text under id, type and reason", filter);
-  }
-  return (message) => wanted.every(([field, value]) => message[field as keyof ParkedFilter] === value);
 }

@@ -8,7 +8,14 @@ import type { Log } from "../../base/logger.js";
 import { toError, truncate } from "../../base/thrown.js";
 import type { Publication } from "../../driver/driver.js";
 import { type CopyForm, copyOf, isTooLarge, priorityHeader, sendFitting } from "../../message/copy.js";
-import { countIn, type Origin, originHeaders, ourHeaders, priorityOf } from "../../message/our-headers.js";
+import {
+  countIn,
+  type Origin,
+  originHeaders,
+  ourHeaders,
+  priorityOf,
+  redriveHeaders,
+} from "../../message/our-headers.js";
 import type { Declarations, Prerequisites } from "../../plan/declarations.js";
 import type { QueuePlan } from "../../plan/queue-plan.js";
 import { type DelayNeeds, sendDelayed } from "../../publish/delay.js";
@@ -16,6 +23,7 @@ import type { PublishChannel } from "../../publish/publish-channel.js";
 import type { HeldDelivery } from "./held-delivery.js";
 
 export interface ForwarderNeeds extends DelayNeeds {
+  readonly serviceName?: string;
   readonly declare: boolean;
   readonly logger: Log;
 }
@@ -64,6 +72,7 @@ export class Forwarder {
       ...originHeaders(origin),
       ...headers,
       ...held.madeUp,
+      ...redriveHeaders(delivery),
       ...(attempt > 1 && { [ourHeaders.attempt]: attempt - 1 }),
       ...(timeouts > 0 && { [ourHeaders.timeouts]: timeouts }),
     };
@@ -96,6 +105,7 @@ export class Forwarder {
       [ourHeaders.reason]: truncate(reason, 200),
       [ourHeaders.error]: reasonOf(error),
       [ourHeaders.parkedAt]: new Date().toISOString(),
+      ...(this.#needs.serviceName && { [ourHeaders.parkedBy]: this.#needs.serviceName }),
     };
     if (await this.#deadLetter(held, bookkeeping)) return true;
     if (this.#queue.isEphemeral) return false;
@@ -168,5 +178,10 @@ function isOutage(thrown: unknown): boolean {
 }
 
 function progressOf(held: HeldDelivery): Headers {
-  return { ...originHeaders(held.origin), ...held.madeUp, [ourHeaders.attempt]: held.attempt };
+  return {
+    ...originHeaders(held.origin),
+    ...held.madeUp,
+    ...redriveHeaders(held.delivery),
+    [ourHeaders.attempt]: held.attempt,
+  };
 }

@@ -75,7 +75,7 @@ describe("listParked", () => {
     const onProgress = ({ done }) =>
       done === 1 && channel.consume(`${queue}.dead`, ({ content }) => held.push(Number(content)));
     const listed = await numbers({ onProgress });
-    expect(listed).toEqual(upTo(1010).filter((n) => n < 1000 || !held.includes(n)));
+    expect(listed).toEqual(upTo(1010).filter((n) => n < 10 || !held.includes(n)));
   });
 
   it("takes the dead queue's name too, and tells nothing parked from a wrong name", async () => {

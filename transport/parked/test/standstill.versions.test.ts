@@ -7,6 +7,10 @@ import { isFrom } from "../../../test/version.js";
 
 const it = testsOnBus();
 const runs = Object.entries({ listParked, redriveParked, purgeParked });
+/** A run reads 10 messages, then 100, and then 1,000 at a time. */
+const twoBatches = 110;
+/** A redrive sends 100 at a time. */
+const withinThirdBatch = twoBatches + 100;
 
 /** A queue without a consumer, whose dead queue holds the numbers up to `count`. */
 async function stocked(bus: Bus, count: number) {
@@ -44,7 +48,7 @@ describe.concurrent("with a broker that is mute or has an alarm", () => {
     const witness = loop(bus, { publishTimeoutMs: 1000 });
     await witness.service.start();
     const underWay = latch();
-    const { proxy, through } = await mutedAt(bus, 100, underWay.open);
+    const { proxy, through } = await mutedAt(bus, twoBatches, underWay.open);
     const interrupted = failureOf(redriveParked({ ...overtaken.options, ...through }));
     await underWay.opened;
     await broker.raiseMemoryAlarm();
@@ -64,10 +68,10 @@ describe.concurrent("with a broker that is mute or has an alarm", () => {
     ).toMatchObject([alarm, alarm, 0, isFrom("4.3") ? [{ payload: 0 }] : alarm, 150]);
     // Nothing is left with a connection that the broker does not read.
     for (const { counts } of [failed, aborted, listed]) expect(await counts()).toMatchObject({ messages: 150 });
-    await expect.poll(overtaken.counts).toMatchObject({ messages: 50 });
+    await expect.poll(overtaken.counts).toMatchObject({ messages: 150 - twoBatches });
 
     await broker.clearMemoryAlarm();
-    expect(await overtaken.parked()).toEqual(range(150).slice(100));
+    expect(await overtaken.parked()).toEqual(range(150).slice(twoBatches));
     for (const { options, redriven } of [failed, aborted]) {
       expect(await redriveParked(options)).toBe(150);
       expect(await redriven()).toEqual(range(150));
@@ -86,37 +90,37 @@ describe.concurrent("with a broker that is mute or has an alarm", () => {
   });
 
   it.for([
-    ["listParked", listParked, range(100).map((payload) => ({ payload }))],
-    ["redriveParked", redriveParked, 100],
-    // The broker has had none of its acks.
-    ["purgeParked", purgeParked, 0],
+    ["listParked", listParked, range(twoBatches).map((payload) => ({ payload }))],
+    ["redriveParked", redriveParked, twoBatches],
+    // The broker has had the acks of the first batch alone.
+    ["purgeParked", purgeParked, 10],
   ])("%s ends on its signal while it puts back, with what it has done", async ([, run, done], { bus, expect }) => {
     const [{ options, parked, redriven }, stop] = [await stocked(bus, 150), new AbortController()];
-    const { proxy, through } = await mutedAt(bus, 100, () => stop.abort());
+    const { proxy, through } = await mutedAt(bus, twoBatches, () => stop.abort());
     expect({ done: await run({ ...options, ...through, signal: stop.signal }) }).toMatchObject({ done });
     proxy.cut();
     const moved = await redriven();
-    await expect.poll(async () => new Set([...moved, ...(await parked())]).size).toBe(150);
+    await expect.poll(async () => new Set([...moved, ...(await parked())]).size).toBe(run === purgeParked ? 140 : 150);
   });
 
   it("a redrive ends on its signal while it awaits confirms", async ({ bus, expect }) => {
-    const [{ options, parked }, stop] = [await stocked(bus, 150), new AbortController()];
-    const { proxy, through } = await mutedAt(bus, 100);
-    const filter = ({ payload }) => payload < 149 || (stop.abort() ?? true);
-    expect(await redriveParked({ ...options, ...through, filter, signal: stop.signal })).toBe(100);
+    const [{ options, parked }, stop] = [await stocked(bus, 250), new AbortController()];
+    const { proxy, through } = await mutedAt(bus, withinThirdBatch);
+    const filter = ({ payload }) => payload < 249 || (stop.abort() ?? true);
+    expect(await redriveParked({ ...options, ...through, filter, signal: stop.signal })).toBe(withinThirdBatch);
     proxy.cut();
-    await expect.poll(parked).toEqual(expect.arrayContaining(range(150).slice(100)));
+    await expect.poll(parked).toEqual(expect.arrayContaining(range(250).slice(withinThirdBatch)));
   });
 
   it("a redrive without a signal fails, and says what it waited for", async ({ bus, expect }) => {
-    const { options, parked } = await stocked(bus, 150);
-    const { proxy, through } = await mutedAt(bus, 100);
+    const { options, parked } = await stocked(bus, 250);
+    const { proxy, through } = await mutedAt(bus, withinThirdBatch);
     expect(await failureOf(redriveParked({ ...options, ...through }))).toMatchObject({
       code: "UNAVAILABLE",
       message: expect.stringContaining("confirmed nothing within 10000 ms"),
     });
     proxy.cut();
-    await expect.poll(parked).toEqual(expect.arrayContaining(range(150).slice(100)));
+    await expect.poll(parked).toEqual(expect.arrayContaining(range(250).slice(withinThirdBatch)));
   });
 
   it("an aborted run does not go through a long queue for the order's sake, and loses nothing", async ({
@@ -127,6 +131,6 @@ describe.concurrent("with a broker that is mute or has an alarm", () => {
     // What has been given back once keeps its order only if all of it is taken out again.
     await parked();
     expect(await listParked({ ...options, signal: stop.signal, onProgress: () => stop.abort() })).toHaveLength(1);
-    expect(await parked()).toEqual([...range(4100).slice(1000), ...range(1000)]);
+    expect(await parked()).toEqual([...range(4100).slice(10), ...range(10)]);
   });
 });
