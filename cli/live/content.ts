@@ -1,13 +1,22 @@
 import { brotliDecompressSync, gunzipSync, inflateSync } from "node:zlib";
 import type { ByteStage, EncodedMessage } from "hopline";
 import { reasonOf } from "../errors.js";
-import { layOutJson } from "./json-text.js";
+import { jsonPieces, problemWithJson } from "./json-pieces.js";
 
 /** A body, read as far as it can be. `problem` says why it is not what its labels promise. */
 export type Content =
-  | { readonly kind: "json"; readonly text: string; readonly value: unknown; readonly problem?: undefined }
+  | JsonContent
   | { readonly kind: "text"; readonly text: string; readonly problem?: string }
   | { readonly kind: "bytes"; readonly bytes: Uint8Array; readonly problem?: string };
+
+/** `text`, which is on one line, and `value` are made each time that they are read. */
+interface JsonContent {
+  readonly kind: "json";
+  readonly source: string;
+  readonly text: string;
+  readonly value: unknown;
+  readonly problem?: undefined;
+}
 
 const inflaters = new Map([
   ["gzip", gunzipSync],
@@ -54,13 +63,18 @@ export function contentOf(message: EncodedMessage & { readonly malformed?: Error
     return { kind: "bytes", bytes, ...(claimsJson && { problem: `not valid ${charset}` }) };
   }
   if (!claimsJson) return text.includes("\0") ? { kind: "bytes", bytes } : { kind: "text", text };
-  try {
-    const value: unknown = JSON.parse(text);
-    const compact = layOutJson(text);
-    return compact ? { kind: "json", text: compact, value } : { kind: "text", text, problem: "nested too deeply" };
-  } catch {
-    return { kind: "text", text, problem: "not valid JSON" };
-  }
+  const problem = problemWithJson(text);
+  if (problem) return { kind: "text", text, problem };
+  return {
+    kind: "json",
+    source: text,
+    get text(): string {
+      return [...jsonPieces(text)].join("");
+    },
+    get value(): unknown {
+      return JSON.parse(text);
+    },
+  };
 }
 
 /** Spring AMQP puts the compression ahead of the character set, and kombu names it in a header. */

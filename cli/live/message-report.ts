@@ -1,9 +1,9 @@
 import type { EncodedMessage } from "hopline";
 import { type Headers, metadataFromHeaders } from "hopline/spec";
 import { printable } from "../../spec/text.js";
-import { count, paint } from "../terminal.js";
+import { count, paint, toJson } from "../terminal.js";
 import { type Content, contentOf } from "./content.js";
-import { layOutJson } from "./json-text.js";
+import { jsonPieces, textPieces } from "./json-pieces.js";
 
 /** A message as `--json` gives it. */
 export interface MessageRecord {
@@ -24,6 +24,11 @@ export interface MessageRecord {
   undecodable?: string;
 }
 
+type Facts = readonly (readonly [string, string | undefined])[];
+
+/** A multiple of three, so that the pieces' Base64 can be joined. */
+const bytesInPiece = 3 * 2 ** 12;
+
 /** One message, for a person or a program. Nothing in it can steer a terminal. */
 export class MessageReport {
   readonly #message: EncodedMessage;
@@ -35,16 +40,30 @@ export class MessageReport {
   }
 
   get record(): MessageRecord {
-    const { routingKey, contentType, contentEncoding, headers } = this.#message;
     const content = this.#content;
-    const { id, type, source, timestamp: time } = metadataFromHeaders({ ...this.#attributesInBody(), ...headers });
+    const value = content.kind === "json" ? content.value : undefined;
     return {
-      ...{ routingKey, id, type, source, time, contentType, contentEncoding },
-      headers: Object.fromEntries(Object.entries(headers).map(([name, value]) => [name, plain(value)])),
-      ...(content.kind === "json" && { payload: content.value }),
-      ...(content.kind === "bytes" ? { bodyBase64: base64(content.bytes) } : { body: content.text }),
+      ...this.#envelope(value),
+      ...(content.kind === "json" && { payload: value }),
+      ...(content.kind === "bytes" ? { bodyBase64: this.#text() } : { body: content.text }),
       undecodable: content.problem,
     };
+  }
+
+  /**
+   * The record as indented JSON, a piece at a time, with `more` laid over it. The body is never parsed, so in structured
+   * mode the message's headers must have its attributes already.
+   */
+  *recordPieces(more: object): Generator<string> {
+    const content = this.#content;
+    yield toJson({ ...this.#envelope(), undecodable: content.problem, ...more }).slice(0, -"\n}\n".length);
+    if (content.kind === "json") {
+      yield ',\n  "payload": ';
+      yield* indented(this.#shownPieces());
+    }
+    yield `,\n  "${content.kind === "bytes" ? "bodyBase64" : "body"}": "`;
+    for (const piece of this.#pieces()) yield printable(JSON.stringify(piece).slice(1, -1));
+    yield '"\n}';
   }
 
   /** What there is to say about the body, if it is not plain JSON or text. */
@@ -57,9 +76,7 @@ export class MessageReport {
 
   /** The whole body. */
   get bodyLines(): string[] {
-    const content = this.#content;
-    const text = content.kind === "json" ? (layOutJson(content.text, "  ") as string) : this.#text();
-    return text.split(/\r?\n/).map(printable);
+    return [...this.#shownPieces()].join("").split("\n");
   }
 
   /** The body on one line, cut short. */
@@ -70,8 +87,13 @@ export class MessageReport {
   }
 
   /** The given facts, the headers and the whole body, each line indented. */
-  details(facts: readonly (readonly [string, string | undefined])[] = []): string {
-    const { contentType, contentEncoding, headers } = this.record;
+  details(facts: Facts = []): string {
+    return [...this.detailPieces(facts)].join("");
+  }
+
+  /** As {@link details}, a piece at a time. */
+  *detailPieces(facts: Facts): Generator<string> {
+    const { contentType, contentEncoding, headers } = this.#envelope();
     const rows = [
       ...[...facts, ["content type", contentType], ["content encoding", contentEncoding]].filter(([, value]) => value),
       ...Object.entries(headers).map(([name, value]) => [
@@ -80,25 +102,55 @@ export class MessageReport {
       ]),
     ];
     const lines = rows.map(([name, value]) => `${paint("dim", `${name}:`)} ${printable(value ?? "")}`);
-    const body = [...(this.caveat ? [this.#caveatPrefix().trimEnd()] : []), ...this.bodyLines];
-    return [...lines, ...body].map((line) => `  ${line}\n`).join("");
+    if (this.caveat) lines.push(this.#caveatPrefix().trimEnd());
+    yield `${lines.map((line) => `  ${line}\n`).join("")}  `;
+    yield* indented(this.#shownPieces());
+    yield "\n";
+  }
+
+  /** @param event The body's value. In structured mode, that is the whole event. */
+  #envelope(event?: unknown): MessageRecord {
+    const { routingKey, contentType, contentEncoding, headers } = this.#message;
+    const inBody =
+      /^application\/cloudevents/i.test(contentType ?? "") && event !== undefined ? attributesOf(event) : {};
+    const { id, type, source, timestamp: time } = metadataFromHeaders({ ...inBody, ...headers });
+    return {
+      ...{ routingKey, id, type, source, time, contentType, contentEncoding },
+      headers: Object.fromEntries(Object.entries(headers).map(([name, value]) => [name, plain(value)])),
+    };
   }
 
   #text(): string {
     return this.#content.kind === "bytes" ? base64(this.#content.bytes) : this.#content.text;
   }
 
+  *#pieces(indent = ""): Generator<string> {
+    const content = this.#content;
+    if (content.kind === "json") yield* jsonPieces(content.source, indent);
+    else if (content.kind === "text") yield* textPieces(content.text);
+    else
+      for (let at = 0; at < content.bytes.length; at += bytesInPiece)
+        yield base64(content.bytes.subarray(at, at + bytesInPiece));
+  }
+
+  /** In lines, and harmless. JSON stays valid, since only its strings can hold what is escaped. */
+  *#shownPieces(): Generator<string> {
+    for (const piece of this.#pieces("  ")) yield piece.replaceAll("\r\n", "\n").replace(/[^\n -~]+/g, printable);
+  }
+
   #caveatPrefix(): string {
     return this.caveat ? `${paint("yellow", `(${this.caveat})`)} ` : "";
   }
+}
 
-  /** In structured mode, the body is the whole event. */
-  #attributesInBody(): Headers {
-    const content = this.#content;
-    if (content.kind !== "json" || !/^application\/cloudevents/i.test(this.#message.contentType ?? "")) return {};
-    const { id, type, source, time } = Object(content.value);
-    return { "ce-id": id, "ce-type": type, "ce-source": source, "ce-time": time };
-  }
+/** With each line but the first set in by two spaces. */
+export function* indented(pieces: Iterable<string>): Generator<string> {
+  for (const piece of pieces) yield piece.replaceAll("\n", "\n  ");
+}
+
+function attributesOf(event: unknown): Headers {
+  const { id, type, source, time } = Object(event);
+  return { "ce-id": id, "ce-type": type, "ce-source": source, "ce-time": time };
 }
 
 function base64(bytes: Uint8Array): string {

@@ -1,0 +1,55 @@
+import type { QueueInfo } from "hopline/tck";
+import { ladderName, ownerOfDeadQueue } from "../../../spec/retry-names.js";
+import type { Broker } from "../broker.js";
+import { hasHighLimit, isDeclaredForKeeping, survivesBrowsing } from "../keeping.js";
+import { readVhost } from "../vhost.js";
+import { type Count, heldIn, withCounter } from "./counts.js";
+import { DeadQueue } from "./dead-queue.js";
+import type { Scope, Target } from "./scope.js";
+
+const questionsAtOnce = 16;
+const noUrl = "Set RABBITMQ_URL, or pass --url";
+
+/** The dead queues and orphans of a vhost, apart from those that are known to be empty. */
+export async function survey(broker: Broker): Promise<Scope> {
+  const { queues, ladders, version } = await readVhost(broker);
+  const found = new Map<QueueInfo, DeadQueue>();
+  for (const info of [...queues.values()].sort((a, b) => (a.name < b.name ? -1 : 1))) {
+    const owner = ownerOfDeadQueue(info.name);
+    const prefix = ladders.prefixes.find((each) => ladderName(each, "orphans") === info.name);
+    if (prefix !== undefined || (owner && (isDeclaredForKeeping(info) || queues.has(owner))))
+      found.set(info, new DeadQueue(broker, owner ?? info.name, hasHighLimit(info, version), prefix));
+  }
+  const counts = broker.hasUrl ? await countAll(broker, [...found.keys()]) : undefined;
+  const targets = [...found].flatMap(([info, queue]): Target[] => {
+    const count = counts?.get(info) ?? statisticsOf(info);
+    if (count.kind === "absent") return [];
+    if (count.kind !== "counted") return [{ queue, unread: count.why }];
+    const counted = count.messages;
+    if (!counts) return counted > 0 ? [{ queue, counted, unread: "reading them takes the broker's URL" }] : [];
+    if (counted === 0 && !heldIn(info)) return [];
+    const why = "each look would count towards a low delivery limit";
+    return [{ queue, counted, heldIn: heldIn(info), unread: survivesBrowsing(info, version) ? undefined : why }];
+  });
+  const isOld = !counts && found.size > 0;
+  const caveat = isOld ? `The counts are the broker's statistics, which lag. ${noUrl}, for current ones.` : undefined;
+  return { kind: "vhost", name: broker.vhost, targets, caveat, api: await broker.management() };
+}
+
+function countAll(broker: Broker, queues: QueueInfo[]): Promise<Map<QueueInfo, Count>> {
+  return withCounter(broker, async (count) => {
+    const counts = new Map<QueueInfo, Count>();
+    const askInTurn = async (): Promise<void> => {
+      for (let info = queues.pop(); info; info = queues.pop()) counts.set(info, await count(info.name));
+    };
+    await Promise.all(Array.from({ length: questionsAtOnce }, askInTurn));
+    return counts;
+  });
+}
+
+function statisticsOf({ messages, consumers = 0, state = "running" }: QueueInfo): Count {
+  if (["down", "minority", "crashed", "stopped"].includes(state))
+    return { kind: "unknown", why: `The broker reports its state as "${state}".` };
+  if (messages === undefined) return { kind: "unknown", why: `The broker has no statistics for it. ${noUrl}.` };
+  return { kind: "counted", messages, consumers };
+}

@@ -1,0 +1,82 @@
+/* JSON of any size, checked and laid out a piece at a time: parsed, it can take thirty times the memory of its text. */
+
+const maxDepth = 200;
+const pieceLength = 2 ** 14;
+
+/** Why the text cannot be shown as JSON, if it cannot. */
+export function problemWithJson(json: string): string | undefined {
+  const closers: string[] = [];
+  let wanted: "value" | "name" | ":" | "," = "value";
+  let hasJustOpened = false;
+  for (const token of tokensOf(json)) {
+    const opens = token === "{" || token === "[";
+    if (token === closers.at(-1) && (wanted === "," || hasJustOpened)) {
+      closers.pop();
+      wanted = ",";
+    } else if (opens && wanted === "value") {
+      if (closers.push(token === "{" ? "}" : "]") > maxDepth) return "nested too deeply";
+      wanted = token === "{" ? "name" : "value";
+    } else if (wanted === "value" && isScalar(token)) wanted = ",";
+    else if (wanted === "name" && token.startsWith('"') && isScalar(token)) wanted = ":";
+    else if (wanted === ":" && token === ":") wanted = "value";
+    else if (wanted === "," && token === "," && closers.length > 0) wanted = closers.at(-1) === "}" ? "name" : "value";
+    else return "not valid JSON";
+    hasJustOpened = opens;
+  }
+  return wanted === "," && closers.length === 0 ? undefined : "not valid JSON";
+}
+
+/** Valid JSON on one line, or indented. Only white space changes, so a 64-bit id keeps its digits. */
+export function* jsonPieces(json: string, indent = ""): Generator<string> {
+  let piece = "";
+  let depth = 0;
+  let hasJustOpened = false;
+  const newLine = (): string => (indent ? `\n${indent.repeat(depth)}` : "");
+  for (const token of tokensOf(json)) {
+    const closes = token === "}" || token === "]";
+    if (closes) depth--;
+    if (closes !== hasJustOpened) piece += newLine();
+    hasJustOpened = token === "{" || token === "[";
+    if (hasJustOpened) depth++;
+    if (piece.length + token.length > pieceLength) {
+      yield piece;
+      piece = "";
+    }
+    if (token.length > pieceLength) yield* textPieces(token);
+    else if (token === ",") piece += `,${newLine()}`;
+    else piece += token === ":" && indent ? ": " : token;
+  }
+  yield piece;
+}
+
+/** Cuts neither a character nor a CRLF in two. */
+export function* textPieces(text: string): Generator<string> {
+  for (let from = 0, to = 0; from < text.length; from = to) {
+    to = from + pieceLength;
+    if (/^(?:\r\n|[\ud800-\udbff][\udc00-\udfff])$/.test(text.slice(to - 1, to + 1))) to++;
+    yield text.slice(from, to);
+  }
+}
+
+/** Each string, each punctuation mark, and each run of anything else. */
+function* tokensOf(json: string): Generator<string> {
+  for (let at = 0; at < json.length; at++) {
+    const [start, first] = [at, json[at] as string];
+    if (" \t\r\n".includes(first)) continue;
+    if (first === '"') {
+      for (at++; at < json.length && json[at] !== '"'; at++) if (json[at] === "\\") at++;
+    } else if (!"{}[],:".includes(first)) {
+      while (at + 1 < json.length && !' \t\r\n{}[],:"'.includes(json[at + 1] as string)) at++;
+    }
+    yield json.slice(start, at + 1);
+  }
+}
+
+function isScalar(token: string): boolean {
+  try {
+    JSON.parse(token);
+    return true;
+  } catch {
+    return false;
+  }
+}
