@@ -133,7 +133,7 @@ async function redriveOrPurge(deed: Deed, name: string, options: Options): Promi
   const scope = await unlessInterrupted(resolveName(broker, name, { ...options, purpose: "change" }), signal);
   remarkOn(scope?.caveat);
   const unhandled =
-    scope && deed === "redrive" ? await unlessInterrupted(readUnhandled(broker, scope), signal) : undefined;
+    scope && deed === "redrive" ? await unlessInterrupted(readUnhandled(broker, scope, remark), signal) : undefined;
   const changing = { dryRun, declare, unhandled, agree: isAsked ? agree : undefined, remark, signal };
   const queues = scope ? await change(deed, scope, options, changing) : [];
 

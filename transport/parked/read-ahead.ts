@@ -50,13 +50,21 @@ export function countFitting(items: readonly { readonly bytes: number }[]): numb
   return beyond < 0 ? items.length : Math.max(beyond, 1);
 }
 
+/** A delivery in a file: its body, and then the rest of it. */
+interface Written {
+  readonly file: number;
+  readonly at: number;
+  readonly bodyBytes: number;
+  readonly length: number;
+}
+
 /**
  * Keeps the deliveries of one batch. Where they turn out far larger than those before them, the excess waits in a
  * temporary file that has no name: the broker sends all that was asked for, and giving any back unread could delete it.
  */
 export class ReadAhead implements BatchSize {
   bytes = 0;
-  #kept: (Delivery | { readonly file: number; readonly at: number; readonly length: number })[] = [];
+  #kept: (Delivery | Written)[] = [];
   #file: number | undefined;
   #fileBytes = 0;
 
@@ -66,8 +74,8 @@ export class ReadAhead implements BatchSize {
 
   /** Gives the place at which to read it. */
   add(delivery: Delivery): number {
-    const isFull = this.bytes > 2 * batchBytes;
     this.bytes += bytesOf(delivery);
+    const isFull = this.messages > 0 && this.bytes > 2 * batchBytes;
     try {
       if (isFull) return this.#write(delivery);
     } catch {
@@ -83,7 +91,7 @@ export class ReadAhead implements BatchSize {
     const bytes = Buffer.alloc(kept.length);
     if (readSync(kept.file, bytes, 0, kept.length, kept.at) < kept.length)
       throw new Error("A temporary file is cut short.");
-    return deserialize(bytes);
+    return { ...deserialize(bytes.subarray(kept.bodyBytes)), body: bytes.subarray(0, kept.bodyBytes) };
   }
 
   clear(): void {
@@ -93,15 +101,18 @@ export class ReadAhead implements BatchSize {
   }
 
   /** Synchronous, so that the socket is read no faster than the disk is written. */
-  #write(delivery: Delivery): number {
+  #write({ body, ...rest }: Delivery): number {
     if (this.#file === undefined) {
       const path = join(tmpdir(), `hopline-${randomUUID()}`);
       this.#file = openSync(path, "wx+", 0o600);
       unlinkSync(path);
     }
-    const [file, at, bytes] = [this.#file, this.#fileBytes, serialize(delivery)];
-    for (let done = 0; done < bytes.length; ) done += writeSync(file, bytes, done, bytes.length - done, at + done);
-    this.#fileBytes += bytes.length;
-    return this.#kept.push({ file, at, length: bytes.length }) - 1;
+    const [file, at] = [this.#file, this.#fileBytes];
+    for (const bytes of [body, serialize(rest)]) {
+      for (let done = 0; done < bytes.length; )
+        done += writeSync(file, bytes, done, bytes.length - done, this.#fileBytes + done);
+      this.#fileBytes += bytes.length;
+    }
+    return this.#kept.push({ file, at, bodyBytes: body.length, length: this.#fileBytes - at }) - 1;
   }
 }

@@ -4,6 +4,7 @@ import type { BindingInfo } from "hopline/tck";
 import { entryOf } from "../../../spec/maps.js";
 import { ownerOfDeadQueue, readLadderName } from "../../../spec/retry-names.js";
 import { quote } from "../../../spec/text.js";
+import { reasonOf } from "../../errors.js";
 import type { Broker } from "../broker.js";
 import { readQueueName } from "../names.js";
 import { withCounter } from "./counts.js";
@@ -12,12 +13,18 @@ import type { Scope } from "./scope.js";
 /** Why nothing may handle a message if it is redriven now. Messages that share the cause share the sentence. */
 export type UnhandledCheck = (message: Pick<ParkedMessage, "queue" | "exchange" | "routingKey" | "reason">) => string[];
 
+const bindingsPatienceMs = 10_000;
+
 /** Asks the broker who reads the scope's queues and, if there is a management API, what they are bound by. */
-export async function readUnhandled(broker: Broker, { targets, api }: Scope): Promise<UnhandledCheck> {
+export async function readUnhandled(
+  broker: Broker,
+  { targets, api }: Scope,
+  remark: (text: string) => void,
+): Promise<UnhandledCheck> {
   const queues = targets
     .map(({ queue: { name } }) => ownerOfDeadQueue(name) || name)
     .filter((name) => readLadderName(name)?.step !== "orphans");
-  const findUnread = withCounter(broker, async (count) => {
+  const unread = await withCounter(broker, async (count) => {
     const unread = new Set<string>();
     for (const queue of queues) {
       const counted = await count(queue);
@@ -25,8 +32,15 @@ export async function readUnhandled(broker: Broker, { targets, api }: Scope): Pr
     }
     return unread;
   });
-  // A warning is no reason to fail a redrive.
-  return unhandledCheck(...(await Promise.all([api?.bindings().catch(() => []) ?? [], findUnread])));
+  const findBindings = async (): Promise<BindingInfo[]> => {
+    try {
+      return api || broker.hasManagementUrl ? await (await broker.management(bindingsPatienceMs)).bindings() : [];
+    } catch (error) {
+      remark(`Whether the keys are still handled is unknown: ${reasonOf(error)}`);
+      return [];
+    }
+  };
+  return unhandledCheck(await findBindings(), unread);
 }
 
 /** @param bindings With the default exchange's, which show that a queue exists. */
