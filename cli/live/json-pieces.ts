@@ -49,6 +49,16 @@ export function* jsonPieces(json: string, indent = ""): Generator<string> {
   yield piece;
 }
 
+/** Two spaces, or none where tiny values at a great depth would make the text many times as long. */
+export function indentFor(json: string): string {
+  let room = 4 * json.length + 2 ** 20;
+  for (const piece of jsonPieces(json, "  ")) {
+    room -= piece.length;
+    if (room < 0) return "";
+  }
+  return "  ";
+}
+
 /** Cuts neither a character nor a CRLF in two. */
 export function* textPieces(text: string): Generator<string> {
   for (let from = 0, to = 0; from < text.length; from = to) {

@@ -3,7 +3,7 @@ import { type Headers, metadataFromHeaders } from "hopline/spec";
 import { printable } from "../../spec/text.js";
 import { count, paint, toJson } from "../terminal.js";
 import { type Content, contentOf } from "./content.js";
-import { jsonPieces, textPieces } from "./json-pieces.js";
+import { indentFor, jsonPieces, textPieces } from "./json-pieces.js";
 
 /** A message as `--json` gives it. */
 export interface MessageRecord {
@@ -135,7 +135,8 @@ export class MessageReport {
 
   /** In lines, and harmless. JSON stays valid, since only its strings can hold what is escaped. */
   *#shownPieces(): Generator<string> {
-    for (const piece of this.#pieces("  ")) yield piece.replaceAll("\r\n", "\n").replace(/[^\n -~]+/g, printable);
+    const indent = this.#content.kind === "json" ? indentFor(this.#content.source) : "";
+    for (const piece of this.#pieces(indent)) yield piece.replaceAll("\r\n", "\n").replace(/[^\n -~]+/g, printable);
   }
 
   #caveatPrefix(): string {

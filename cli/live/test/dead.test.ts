@@ -194,6 +194,11 @@ describe("JSON in pieces", () => {
     fc.assert(property, seeded);
   });
 
+  it("stays on one line where indenting would make it huge", () => {
+    const deep = `${"[".repeat(190)}${"1,".repeat(10_000)}1${"]".repeat(190)}`;
+    expect(new MessageReport({ routingKey: "A", headers: {}, body: Buffer.from(deep) }).bodyLines).toEqual([deep]);
+  });
+
   it.for([
     ["application/json", JSON.stringify({ long: "a😀\u009b".repeat(20_000), list: Array(9000).fill(1) })],
     ["text/plain", "😀\r\na".repeat(30_000)],

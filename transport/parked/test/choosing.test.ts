@@ -49,7 +49,10 @@ describe.concurrent("parked messages", () => {
     const { options } = await stocked(bus, [1, 2]);
     const seen = [];
     expect(await browseParked({ ...options, limit: 2 }, (each) => seen.push(each))).toBe(2);
-    expect(seen).toEqual(await listParked({ ...options, limit: 2 }));
+    expect(seen).toMatchObject([
+      { id: "1", payload: 1 },
+      { id: "2", payload: 2 },
+    ]);
   });
 
   it("count their redrives through retries and other tools", async ({ bus, expect }) => {
