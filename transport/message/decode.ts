@@ -5,7 +5,16 @@ import { toError } from "../base/thrown.js";
 import { decodeText } from "./charset.js";
 import type { Codec, CodecContext } from "./codec.js";
 import type { Encoded } from "./encode.js";
-import { charsetOf, isBytes, isJson, isText, kombuRawType, kombuYamlType, mediaTypeOf } from "./media-type.js";
+import {
+  charsetOf,
+  isBinaryFormat,
+  isBytes,
+  isJson,
+  isText,
+  kombuRawType,
+  kombuYamlType,
+  mediaTypeOf,
+} from "./media-type.js";
 
 /** A body, with the character set that its sender has named outside the content type. */
 export interface Decodable extends Encoded {
@@ -27,11 +36,11 @@ export function decodePayload(
   context: CodecContext,
 ): unknown {
   const mediaType = mediaTypeOf(contentType ?? "");
+  const charset = (contentType && charsetOf(contentType)) || named;
   try {
     const codec = codecFor(contentType, codecs);
     if (codec) return codec.decode(body, context);
-    const charset = (contentType && charsetOf(contentType)) || named;
-    if (mediaType === "" || isJson(mediaType)) return JSON.parse(decodeText(body, charset));
+    if (mediaType === "" || mediaType === "json" || isJson(mediaType)) return JSON.parse(decodeText(body, charset));
     const isKombuText = mediaType === kombuYamlType || (mediaType === kombuRawType && charset !== undefined);
     if (isText(mediaType) || isKombuText) return decodeText(body, charset);
   } catch (cause) {
@@ -40,6 +49,12 @@ export function decodePayload(
   }
   // Copied, so that a handler that changes its payload does not change what a retry sends.
   if (isBytes(mediaType) || mediaType === kombuRawType) return Buffer.from(body);
+  try {
+    // gomessaging reads every body as JSON, so its senders get away with any label.
+    if (!isBinaryFormat(mediaType)) return JSON.parse(decodeText(body, charset));
+  } catch {
+    // Nothing has said that it is JSON, so what is missing is a codec.
+  }
   throw new PermanentError(`No codec reads the content type ${quote(contentType)}. Add one to the codecs option.`, {
     code: "INVALID_PAYLOAD",
     reason: "unknown-content-type",

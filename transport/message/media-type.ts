@@ -22,6 +22,13 @@ export function isText(mediaType: string): boolean {
   return /^text\/|[/+](xml|yaml)$|^application\/(x-www-form-urlencoded|javascript|x-ndjson)$/.test(mediaType);
 }
 
+/** Binary formats, some of whose values happen to read as JSON: the byte for 49 in MessagePack is the text `1`. */
+export function isBinaryFormat(mediaType: string): boolean {
+  return /proto(?:buf|col-?buf)|[/+.-]proto$|avro|msgpack|messagepack|cbor|bson|thrift|flatbuf|pickle|serialize/.test(
+    mediaType,
+  );
+}
+
 /** Types whose meaning is their bytes. Others, such as Protobuf, hold a value that needs a codec. */
 export function isBytes(mediaType: string): boolean {
   return /^(image|audio|video|font)\/|^application\/(octet-stream|pdf|zip|gzip)$/.test(mediaType);
