@@ -1,6 +1,7 @@
 import { textOf } from "../../spec/cloudevents/values.js";
 import { CECorrelationID, type ConsumableEvent } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
+import { HoplineError, PermanentError } from "../base/errors.js";
 import { andThen } from "../base/eventually.js";
 import type { LogFields } from "../base/logger.js";
 import { eventIdOf } from "../consume/history.js";
@@ -108,7 +109,11 @@ export class RequestResponder implements Responder {
     const routingKey = call ? asked : (route.responseKey ?? asked);
     const message = resultMessage(routingKey, result === undefined ? NoData : result, request);
     if (call && !unacked.call) message.headers = { ...message.headers, ...nServiceBusReplyHeaders };
-    await this.#needs.dispatcher.dispatch(message, rules, send);
+    try {
+      await this.#needs.dispatcher.dispatch(message, rules, send);
+    } catch (thrown) {
+      throw unacked.call ? thrown : permanentIfUnsendable(thrown);
+    }
   }
 
   async refuse(unacked: UnackedDelivery, reading: Reading, error: Error): Promise<void> {
@@ -156,6 +161,15 @@ export class RequestResponder implements Responder {
     });
     return sendOn(this.#replies, { ...prepared, bytes: 0 }, { publication });
   }
+}
+
+/** The handler has done its work. Another run would repeat that, only to return the like again. */
+function permanentIfUnsendable(cause: unknown): unknown {
+  if (!(cause instanceof HoplineError) || cause instanceof PermanentError) return cause;
+  const { code, issues } = cause;
+  if (code !== "INVALID_PAYLOAD" && code !== "TOO_LARGE" && code !== "INVALID_OPTION") return cause;
+  const why = "The handler has run, but its result cannot be sent";
+  return new PermanentError(why, { reason: "invalid-result", code, issues, cause });
 }
 
 /** An NServiceBus endpoint takes the result of its command at any time, so a failure is retried as an event's is. */
