@@ -14,6 +14,7 @@ import { andThen, type Eventually, orElse } from "../base/eventually.js";
 import type { Log } from "../base/logger.js";
 import { toError } from "../base/thrown.js";
 import { typeIn, withProperties } from "../message/amqp-properties.js";
+import { withWholeHistory } from "../message/deaths.js";
 import { incomingMessage } from "../message/incoming.js";
 import type { StageContext } from "../message/middleware.js";
 import { type StageSettings, stageContextOf } from "../message/pipeline.js";
@@ -124,8 +125,9 @@ export class Reader {
     return type && this.#routes.find(type) ? type : origin.routingKey;
   }
 
-  #eventOf(unacked: UnackedDelivery, headers: Headers, payload: unknown): ConsumableEvent<unknown> {
+  #eventOf(unacked: UnackedDelivery, received: Headers, payload: unknown): ConsumableEvent<unknown> {
     const { origin, delivery } = unacked;
+    const headers = withWholeHistory(received);
     const deliveryInfo = { destination: this.#queue.name, source: origin.exchange, key: origin.routingKey, headers };
     const inHeaders = metadataFromHeaders(headers);
     const { legacySupport } = this.#needs;

@@ -3,6 +3,7 @@ import { listParked, redriveParked } from "hopline";
 import { describe, expect, it } from "vitest";
 import { failureOf, sharedBus, unique } from "../../../test/bus.js";
 import { counter, failing, subscriber, upTo } from "../../../test/failing.js";
+import { wiretap } from "../../../test/pair.js";
 import { levelsOf, maxDelayMs } from "../delay-ladder.js";
 
 const busFor = sharedBus();
@@ -82,10 +83,12 @@ describe("delayMs", () => {
 
 describe("the ladder", () => {
   it("lets a message through that has been through it before", async () => {
-    const service = await subscriber(busFor(), () => {});
+    const bus = busFor();
+    const service = await subscriber(bus, () => {});
+    const tap = await wiretap(bus, service.exchange);
     await service.publisher.send({ routingKey: "Key", payload: 1, delayMs: 300 });
     await expect.poll(service.payloads).toEqual([1]);
-    const { headers } = service.runs[0].event.deliveryInfo;
+    const { headers } = await tap.take();
     expect(headers["x-death"]).toHaveLength(2);
     await service.publisher.send({ routingKey: "Key", payload: 2, delayMs: 300, headers });
     await expect.poll(service.payloads).toEqual([1, 2]);
