@@ -63,13 +63,18 @@ export interface HandlerContext {
 }
 
 /** Handles an event, synchronously or not. Returning acknowledges it, whatever the value; throwing fails it. */
-export type EventHandler<T> = (event: ConsumableEvent<T>, context: HandlerContext) => unknown;
+export type EventHandler<T> = {
+  /** Your own code may leave the context out, as gomessaging has none. An optional one would need a check in each handler. */
+  (event: ConsumableEvent<T>, ...context: HandlerContext[]): unknown;
+  (event: ConsumableEvent<T>, context: HandlerContext): unknown;
+};
 
 /** Handles a request, synchronously or not. What it returns is the response. */
-export type RequestResponseEventHandler<T, R> = (
-  event: ConsumableEvent<T>,
-  context: HandlerContext,
-) => R | PromiseLike<R>;
+export type RequestResponseEventHandler<T, R> = {
+  /** Your own code may leave the context out, as for an {@link EventHandler}. */
+  (event: ConsumableEvent<T>, ...context: HandlerContext[]): R | PromiseLike<R>;
+  (event: ConsumableEvent<T>, context: HandlerContext): R | PromiseLike<R>;
+};
 
 /** A handler's error whose message holds this text marks the payload as unreadable, so it is not retried. */
 export const ErrParseJSON = "failed to parse";

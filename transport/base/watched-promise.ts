@@ -1,10 +1,10 @@
-/** Settles as another promise does, and tells when someone is given its failure, by `await`, `then` or `catch`. */
+/** A promise that tells when someone is given its failure, by `await`, `then` or `catch`. */
 export class WatchedPromise<T> extends Promise<T> {
   readonly #onSeen: () => void;
 
   /** Its failure is never reported as unhandled: whoever made it knows of that, and of whether it was seen. */
-  constructor(source: Promise<T>, onSeen: () => void) {
-    super((resolve, reject) => source.then(resolve, reject));
+  constructor(settle: (resolve: (value: T) => void, reject: (reason: unknown) => void) => void, onSeen: () => void) {
+    super(settle);
     this.#onSeen = onSeen;
     super.then(undefined, () => {});
   }

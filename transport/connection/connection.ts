@@ -1,8 +1,8 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 
-import type { EventHandler, Headers, RequestResponseEventHandler, Topology } from "../../spec/index.js";
+import type { Headers, Topology } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
-import type { ConsumerOptions, RequestConsumerOptions } from "../consume/options.js";
+import type { ConsumerOptions, Handler, PayloadHint, RequestConsumerOptions } from "../consume/options.js";
 import type { QueueCounts } from "../driver/driver.js";
 import { type Consumer, type DrainOptions, drainTimeout } from "../message/consumer.js";
 import type {
@@ -59,10 +59,11 @@ export class Connection implements AsyncDisposable {
     const settings = resolveSettings(options);
     const { serviceName, broker, codecs, logger } = settings;
     const foundation = wireFoundation(settings, {
+      onOutage: () => this.#lifecycle.onOutage(),
       onRefused: (role, error) => this.#lifecycle.onRefused(role, error),
       onGaveUp: (role, error) => this.#lifecycle.onGaveUp(role, error),
     });
-    const publishing = wirePublishing(settings, foundation);
+    const publishing = wirePublishing(settings, foundation, (service) => this.#registry.isHandlingFrom(service));
     const { events, changes, pipeline, links, watchdog } = foundation;
     const registering: RegistryNeeds = {
       publishing,
@@ -130,8 +131,8 @@ export class Connection implements AsyncDisposable {
   /** Handles events of the default stream. Of several patterns that match, the most specific one's handler runs. */
   addEventConsumer<T = unknown, const Keys extends Subscription = string | readonly string[]>(
     routingKey: Keys,
-    handler: EventHandler<ReceivedPayload<Keys, T>>,
-    options?: ConsumerOptions<ReceivedPayload<Keys, T>>,
+    handler: Handler<ReceivedPayload<Keys, T>>,
+    options?: ConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>> | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
   ): Consumer {
     return this.#registry.addConsumer(
       (naming) => streamSource(defaultStream, this.serviceName, naming),
@@ -145,8 +146,8 @@ export class Connection implements AsyncDisposable {
   addCustomStreamConsumer<T = unknown, const Keys extends Subscription = string | readonly string[]>(
     stream: string,
     routingKey: Keys,
-    handler: EventHandler<ReceivedPayload<Keys, T>>,
-    options?: ConsumerOptions<ReceivedPayload<Keys, T>>,
+    handler: Handler<ReceivedPayload<Keys, T>>,
+    options?: ConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>> | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
   ): Consumer {
     return this.#registry.addConsumer(
       (naming) => streamSource(stream, this.serviceName, naming),
@@ -159,8 +160,8 @@ export class Connection implements AsyncDisposable {
   /** Handles requests to this service. What the handler returns is sent back. */
   addServiceRequestConsumer<T = unknown, R = unknown, const Keys extends Subscription = string | readonly string[]>(
     routingKey: Keys,
-    handler: RequestResponseEventHandler<ReceivedPayload<Keys, T>, SentResult<Keys, R>>,
-    options?: RequestConsumerOptions<ReceivedPayload<Keys, T>>,
+    handler: Handler<ReceivedPayload<Keys, T>, SentResult<Keys, R> | PromiseLike<SentResult<Keys, R>>>,
+    options?: RequestConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>> | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
   ): Consumer {
     return this.#registry.addConsumer(() => requestSource(this.serviceName), routingKey, handler, options);
   }
@@ -169,8 +170,8 @@ export class Connection implements AsyncDisposable {
   addServiceResponseConsumer<T = unknown, const Keys extends Subscription = string | readonly string[]>(
     targetService: string,
     routingKey: Keys,
-    handler: EventHandler<ReceivedResponse<Keys, T>>,
-    options?: ConsumerOptions<ReceivedResponse<Keys, T>>,
+    handler: Handler<ReceivedResponse<Keys, T>>,
+    options?: ConsumerOptions<NoInfer<ReceivedResponse<Keys, T>>> | PayloadHint<Keys, ReceivedResponse<Keys, T>>,
   ): Consumer {
     return this.#registry.addConsumer(
       () => responseSource(targetService, this.serviceName),
@@ -184,8 +185,8 @@ export class Connection implements AsyncDisposable {
   addQueueConsumer<T = unknown, const Keys extends Subscription = string | readonly string[]>(
     queue: string,
     routingKey: Keys,
-    handler: EventHandler<ReceivedPayload<Keys, T>>,
-    options?: ConsumerOptions<ReceivedPayload<Keys, T>>,
+    handler: Handler<ReceivedPayload<Keys, T>>,
+    options?: ConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>> | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
   ): Consumer {
     return this.#registry.addConsumer(() => queueSource(queue), routingKey, handler, options);
   }
@@ -194,8 +195,8 @@ export class Connection implements AsyncDisposable {
   addExternalConsumer<T = unknown, R = unknown, const Keys extends Subscription = string | readonly string[]>(
     source: ExternalSource,
     routingKey: Keys,
-    handler: RequestResponseEventHandler<ReceivedPayload<Keys, T>, SentResult<Keys, R>>,
-    options?: ConsumerOptions<ReceivedPayload<Keys, T>>,
+    handler: Handler<ReceivedPayload<Keys, T>, SentResult<Keys, R> | PromiseLike<SentResult<Keys, R>>>,
+    options?: ConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>> | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
   ): Consumer {
     return this.#registry.addConsumer(() => externalSource(source), routingKey, handler, options);
   }
@@ -260,7 +261,8 @@ export class Connection implements AsyncDisposable {
 
   /**
    * Starts no new handler, lets running ones finish and publish, waits for confirms, and leaves nothing open.
-   * A second call with a shorter timeout hurries the first.
+   * A second call with a shorter timeout hurries the first. A handler that awaits it goes on once all else is done,
+   * and the connection ends when that handler has.
    */
   async close(options: DrainOptions = {}): Promise<void> {
     await this.#lifecycle.close(drainTimeout(options));

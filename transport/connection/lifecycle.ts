@@ -2,6 +2,7 @@ import { quote } from "../../spec/text.js";
 import { Deadline } from "../base/deadline.js";
 import { HoplineError } from "../base/errors.js";
 import type { LimitedLog } from "../base/limited-log.js";
+import { awaitDrain } from "../consume/drain-wait.js";
 import type { QueueCounts } from "../driver/driver.js";
 import { expiresByPriority } from "../driver/version.js";
 import type { BrokerSettings } from "../link/broker-settings.js";
@@ -11,6 +12,7 @@ import { countQueue } from "../link/queue-counts.js";
 import type { Session } from "../link/session.js";
 import type { ConnectionStatus, Health } from "./events.js";
 import type { Registry } from "./registry.js";
+import { ReplacementWatch } from "./replacement-watch.js";
 import type { Foundation, LinkFailures } from "./wire-foundation.js";
 import type { Publishing } from "./wire-publishing.js";
 
@@ -29,7 +31,7 @@ export interface LifecycleNeeds
   extends Pick<Foundation, "events" | "changes" | "links" | "watchdog">,
     Pick<Publishing, "window" | "ladder"> {
   readonly broker: BrokerSettings;
-  readonly logger: Pick<LimitedLog, "flush">;
+  readonly logger: LimitedLog;
   readonly registry: Registry;
 }
 
@@ -41,6 +43,7 @@ export class Lifecycle implements LinkFailures {
   readonly #drained = new AbortController();
   /** The calls that may have a connection or a timer of their own. */
   readonly #calls = new Set<Promise<unknown>>();
+  readonly #replacements: ReplacementWatch;
   #state: State = { kind: "idle" };
   /** The deadline of the latest drain. */
   #drain: Deadline | undefined;
@@ -48,6 +51,7 @@ export class Lifecycle implements LinkFailures {
   constructor(needs: LifecycleNeeds) {
     const { publisher, consumer } = needs.links;
     this.#needs = needs;
+    this.#replacements = new ReplacementWatch(needs.broker, () => this.#state.kind === "running");
     publisher.watch(() => publisher.session?.connection.observe?.(() => this.#activity()));
     for (const link of [publisher, consumer]) link.watch(() => this.engage());
   }
@@ -82,20 +86,15 @@ export class Lifecycle implements LinkFailures {
   }
 
   /** Each call returns by its own deadline, so a second one can hurry the first. */
-  close(timeoutMs: number, error?: HoplineError): Promise<void> {
-    const state = this.#state;
-    this.#drain?.shorten(timeoutMs);
-    if (state.kind === "closing" || state.kind === "closed") return state.done;
-    const started = state.kind === "starting" && state.done?.catch(() => {});
-    const done = Promise.all([started, this.#windDown("closed", timeoutMs, error)]).then(async () => {
-      await Promise.allSettled(this.#calls);
-      this.#needs.logger.flush();
-      this.#state = { kind: "closed", done, error };
+  close(timeoutMs: number): Promise<void> {
+    const { registry, window, logger } = this.#needs;
+    return awaitDrain({
+      call: "close()",
+      done: this.#close(timeoutMs),
+      logger,
+      consumers: () => [...registry.undrained],
+      hasSent: (before) => window.hasSettled(before),
     });
-    this.#state = { kind: "closing", done, error };
-    this.#closing.abort();
-    this.#needs.changes.notify();
-    return done;
   }
 
   health(): Health {
@@ -128,6 +127,10 @@ export class Lifecycle implements LinkFailures {
     if (state.kind === "running" || state.isConsuming) for (const consumer of consumers.values()) consumer.activate();
   }
 
+  onOutage(): void {
+    this.#replacements.onOutage();
+  }
+
   onRefused(role: Role, cause: HoplineError): void {
     const { broker, window, changes } = this.#needs;
     // With fresh credentials or another URL, the next attempt may well succeed, and what waits can go then.
@@ -146,7 +149,7 @@ export class Lifecycle implements LinkFailures {
     changes.notify();
     if (state.kind !== "running") return;
     broker.logger.error(`hopline: ${error.message}`, { code: error.code });
-    void this.close(unplannedDrainMs, error);
+    void this.#close(unplannedDrainMs, error);
     events.emit("failed", { error });
   }
 
@@ -154,6 +157,22 @@ export class Lifecycle implements LinkFailures {
   checkOpen(): void {
     if (this.#state.kind !== "closing" && this.#state.kind !== "closed") return;
     throw new HoplineError("CLOSED", "The connection is closed. Make a new one.", { cause: this.#state.error });
+  }
+
+  #close(timeoutMs: number, error?: HoplineError): Promise<void> {
+    const state = this.#state;
+    this.#drain?.shorten(timeoutMs);
+    if (state.kind === "closing" || state.kind === "closed") return state.done;
+    const started = state.kind === "starting" && state.done?.catch(() => {});
+    const done = Promise.all([started, this.#windDown("closed", timeoutMs, error)]).then(async () => {
+      await Promise.allSettled(this.#calls);
+      this.#needs.logger.flush();
+      this.#state = { kind: "closed", done, error };
+    });
+    this.#state = { kind: "closing", done, error };
+    this.#closing.abort();
+    this.#needs.changes.notify();
+    return done;
   }
 
   /** Runs a call that `close()` ends, with `CLOSED`, and waits for. */
@@ -195,6 +214,7 @@ export class Lifecycle implements LinkFailures {
       await this.#reach(starting, deadline, () => [...consumers.values()].every(({ isReady }) => isReady));
       this.#checkStarting(starting);
       this.#state = { kind: "running" };
+      this.#replacements.onStarted();
     } catch (error) {
       starting.gaveUp = error as HoplineError;
       this.#needs.changes.notify();

@@ -55,10 +55,16 @@ export interface ConnectionOptions extends BrokerOptions, MetricsOptions {
   propagator?: TextMapPropagator;
   /** Counts and times messages, beside the OpenTelemetry metrics. Default: none. */
   metrics?: MetricsRecorder;
-  /** Called at every unexpected loss of a connection, whether or not it is then restored. Default: none. */
+  /** Called once for each outage, at the first unexpected loss of a connection, whether or not it is then restored. Default: none. */
   onClose?: (error: Error) => void;
   /** Called after each attempt that succeeded. Default: none. */
   onNotification?: NotificationHandler;
   /** Called after each attempt that failed. Default: none. */
   onError?: ErrorNotificationHandler;
 }
+
+/** The options of a connection that concern its consumers, under gomessaging's name for them. */
+export type QueueConsumerOptions = Pick<
+  ConnectionOptions,
+  "onNotification" | "onError" | "metrics" | "routingKeyMapper" | "legacySupport"
+>;

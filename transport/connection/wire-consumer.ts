@@ -70,7 +70,18 @@ export function wireConsumer(
     }),
     ...new BacklogWatch(queue, attacher, quietMs).checks,
   ];
-  const needs = { routes, attacher, events, checks, watchdog, changes, prefetch, onStopped };
+  const needs = {
+    routes,
+    attacher,
+    events,
+    checks,
+    watchdog,
+    changes,
+    prefetch,
+    running: overdue.running,
+    logger,
+    onStopped,
+  };
   const consumer: QueueConsumer = new QueueConsumer(needs, queue);
   return consumer;
 }

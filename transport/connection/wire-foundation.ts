@@ -4,6 +4,7 @@ import type { HoplineError } from "../base/errors.js";
 import { ChannelBudget } from "../link/channel-budget.js";
 import type { Role } from "../link/events.js";
 import { Link, type Links } from "../link/link.js";
+import { OutageWatch } from "../link/outage-watch.js";
 import { Watchdog } from "../link/watchdog.js";
 import { Pipeline } from "../message/pipeline.js";
 import { Telemetry } from "../telemetry/telemetry.js";
@@ -23,6 +24,8 @@ export interface Foundation {
 
 /** What the links leave to their connection's lifecycle. */
 export interface LinkFailures {
+  /** `onClose` is about to be called. */
+  onOutage(): void;
   onRefused(role: Role, error: HoplineError): void;
   onGaveUp(role: Role, error: HoplineError): void;
 }
@@ -36,7 +39,7 @@ export function wireFoundation(settings: Settings, failures: LinkFailures): Foun
     const link = new Link(role, broker, {
       events,
       budget,
-      onLost: (error) => onClose?.(error),
+      onLost: (error) => outages?.onLost(role, error),
       onRefused: (error) => failures.onRefused(role, error),
       onGaveUp: (error) => failures.onGaveUp(role, error),
     });
@@ -44,6 +47,12 @@ export function wireFoundation(settings: Settings, failures: LinkFailures): Foun
     return link;
   };
   const links = { publisher: linkFor("publisher"), consumer: linkFor("consumer") };
+  const outages =
+    onClose &&
+    new OutageWatch(links, (error) => {
+      failures.onOutage();
+      onClose(error);
+    });
   const watchdog = new Watchdog({ stallTimeoutMs: broker.stallTimeoutMs, logger, links, events });
   const telemetry = new Telemetry({ serviceName, propagator, labels, logger });
   return { events, changes, pipeline: new Pipeline(), telemetry, links, watchdog };

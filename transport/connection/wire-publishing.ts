@@ -32,7 +32,11 @@ export interface Publishing {
   forwarder(queue: QueuePlan): Forwarder;
 }
 
-export function wirePublishing(settings: Settings, foundation: Foundation): Publishing {
+export function wirePublishing(
+  settings: Settings,
+  foundation: Foundation,
+  isHandlingFrom: (service: string) => boolean,
+): Publishing {
   const { serviceName, maxMessageBytes, maxPendingBytes, publishTimeoutMs, headerPrefix, codecs, recorder, logger } =
     settings;
   const { declare, delayPrefix, reconnect, stallTimeoutMs } = settings.broker;
@@ -42,7 +46,15 @@ export function wirePublishing(settings: Settings, foundation: Foundation): Publ
   const window = new PublishWindow({ maxPendingBytes, publishTimeoutMs });
   const channels = new PublishChannels({ link, window, declare, reconnect, stallTimeoutMs, changes, watchdog, logger });
   const spans = new PublishSpans(telemetry, link);
-  const preparer = new Preparer({ serviceName, maxMessageBytes, headerPrefix, spans, recorder });
+  const preparer = new Preparer({
+    serviceName,
+    maxMessageBytes,
+    headerPrefix,
+    spans,
+    recorder,
+    logger,
+    isHandlingFrom,
+  });
   const dispatcher = new Dispatcher(preparer, window, publishTimeoutMs);
   const ladder = new DelayLadder(delayPrefix);
   const delays = {

@@ -129,6 +129,11 @@ export class Attacher {
     return this.#channel?.state === "open" ? this.#channel : undefined;
   }
 
+  /** The channels that `release` waits for. */
+  get retiring(): ConsumerChannel[] {
+    return [...this.#stale];
+  }
+
   /** Whether the broker has the queue and all of its bindings. */
   get isDeclared(): boolean {
     const declared = this.#declared;

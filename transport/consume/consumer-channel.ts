@@ -19,8 +19,8 @@ import type { DeliveryChannel, UnackedDelivery } from "./unacked-delivery.js";
 export interface DeliveryProcessor {
   /** Whether a byte stage or a schema is at work. */
   readonly isReading: boolean;
-  /** Never rejects. */
-  process(delivery: Delivery, channel: DeliveryChannel): Promise<void>;
+  /** Never throws. */
+  process(delivery: Delivery, channel: DeliveryChannel): void;
   /** The broker has ended a channel over its consumer timeout, and this was the oldest delivery there. */
   onTimeout(oldest: UnackedDelivery): void;
   /** Puts a copy at the end of the queue in its place, if it can. Never rejects. */
@@ -243,7 +243,7 @@ export class ConsumerChannel implements DeliveryChannel {
     // One that stood by takes over another's backlog, which begins with what that one held.
     if (delivery.redelivered) this.#roomSince = performance.now();
     // The in-process broker delivers in the context of whoever has published.
-    void inCleanContext(() => this.#owner.processor.process(delivery, this));
+    inCleanContext(() => this.#owner.processor.process(delivery, this));
     if (this.held >= (this.#subscribedWith ?? 0)) this.#roomSince = Number.POSITIVE_INFINITY;
   }
 

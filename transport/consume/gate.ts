@@ -23,6 +23,10 @@ export class Gate {
     return this.#inside === 0;
   }
 
+  get inside(): number {
+    return this.#inside;
+  }
+
   get isIdle(): boolean {
     return this.#inside === 0 && !this.#next;
   }

@@ -14,6 +14,7 @@ import type { Permits } from "./permits.js";
 export class MiddlewareRun {
   readonly #permits: Permits;
   readonly #waits = new Set<(reason: unknown) => void>();
+  readonly #steps: Promise<void>[] = [];
   /** The calls of `next` that have not ended. */
   #running = 0;
   #state: { readonly kind: "running" } | { readonly kind: "over"; readonly overrun?: Deferred<void> } = {
@@ -23,6 +24,7 @@ export class MiddlewareRun {
 
   constructor(permits: Permits) {
     this.#permits = permits;
+    permits.unacked.steps = this.#steps;
   }
 
   /** Once the run is over: resolves when a handler that middleware gave up on has ended. */
@@ -63,11 +65,17 @@ export class MiddlewareRun {
   /** Middleware that has seen `next` fail may answer with nothing, and so turn the failure into an ack. */
   #watchNext(outcome: Promise<unknown>, release: () => void): Promise<unknown> {
     this.#running++;
-    const onEnded = (): void => {
-      if (--this.#running === 0 && this.#state.kind === "over") this.#state.overrun?.resolve();
-    };
-    outcome.then(onEnded, onEnded);
-    return new WatchedPromise(outcome, release);
+    const endWith =
+      (settle: (outcome: unknown) => void) =>
+      (value: unknown): void => {
+        if (--this.#running === 0 && this.#state.kind === "over") this.#state.overrun?.resolve();
+        settle(value);
+      };
+    // A second listener on the outcome would hide from `close()` that the handler awaits it.
+    return new WatchedPromise(
+      (resolve, reject) => this.#steps.push(outcome.then(endWith(resolve), endWith(reject))),
+      release,
+    );
   }
 
   async #wait<T>(until: PromiseLike<T>, signal: AbortSignal): Promise<T> {

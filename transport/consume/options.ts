@@ -1,10 +1,13 @@
-import type { ConsumableEvent } from "../../spec/index.js";
+import type { ConsumableEvent, HandlerContext } from "../../spec/index.js";
 import type { OneOrMany } from "../base/one-or-many.js";
 import type { Codec } from "../message/codec.js";
 import type { AbandonedMessage } from "../message/consumer-events.js";
 import type { ConsumeMiddleware, Middleware } from "../message/middleware.js";
 import type { SharedQueueOptions } from "../plan/queue-options.js";
 import type { RetryOptions } from "./settle/retry-options.js";
+
+/** A handler as hopline calls it. Each `EventHandler` and `RequestResponseEventHandler` is one. */
+export type Handler<T, Result = unknown> = (event: ConsumableEvent<T>, context: HandlerContext) => Result;
 
 /** The options of one handler. */
 export interface HandlerOptions<T = unknown> {
@@ -40,3 +43,11 @@ export interface RequestConsumerOptions<T = unknown> extends ConsumerOptions<T> 
   /** The key under which results go to the response exchange. Default: the request's. */
   responseKey?: string;
 }
+
+/**
+ * Always `undefined`. Beside a consumer's options, it has the compiler infer from `orderBy` as it does from the handler, so
+ * that options for any payload do not overrule the type that the handler names.
+ */
+export type PayloadHint<Keys, T> = Keys extends unknown
+  ? undefined
+  : { orderBy?: (event: ConsumableEvent<T>) => never };

@@ -19,6 +19,10 @@ export class OverdueHandlers {
     this.#logger = logger;
   }
 
+  get running(): Iterable<Permits> {
+    return this.#running;
+  }
+
   /** A handler, or its middleware, begins. Pass the result to `end`. */
   begin(permits: Permits): ChainLink<Permits> {
     return this.#running.push(permits);

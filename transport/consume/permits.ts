@@ -32,6 +32,10 @@ export class Permits {
     return this.#slots !== undefined;
   }
 
+  get isInsideGate(): boolean {
+    return this.#atGate === inside;
+  }
+
   takeKey(key: string): Promise<void> | undefined {
     return onceInside(this.#keys.enter(key, this.unacked.ended), () => {
       this.#key = key;

@@ -58,10 +58,17 @@ export class Processor implements DeliveryProcessor {
     this.#needs.overdue.onTimeout(oldest);
   }
 
-  async process(delivery: Delivery, channel: DeliveryChannel): Promise<void> {
-    const { reader, responder, overdue, recorder, logger } = this.#needs;
+  process(delivery: Delivery, channel: DeliveryChannel): void {
+    const { responder, overdue } = this.#needs;
     const history = historyOf(delivery, channel.guard, overdue.messages);
     const unacked = new UnackedDelivery(delivery, channel, history, responder?.callOf(delivery, channel.wasBehind));
+    unacked.work = this.#process(unacked);
+  }
+
+  /** Never rejects. */
+  async #process(unacked: UnackedDelivery): Promise<void> {
+    const { reader, overdue, recorder, logger } = this.#needs;
+    const { delivery, history } = unacked;
     const permits = new Permits(unacked, this.#keys);
     let finder: KeyFinder | undefined;
     try {

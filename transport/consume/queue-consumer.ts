@@ -3,6 +3,7 @@ import type { Changes } from "../base/changes.js";
 import { Deadline } from "../base/deadline.js";
 import type { Emitter } from "../base/emitter.js";
 import { HoplineError } from "../base/errors.js";
+import type { Log } from "../base/logger.js";
 import type { Stall } from "../link/events.js";
 import type { Check, Watchdog } from "../link/watchdog.js";
 import {
@@ -17,6 +18,9 @@ import type { Source } from "../plan/patterns.js";
 import { checkPrefetch, type SharedQueueOptions } from "../plan/queue-options.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Attacher, DesiredState } from "./attacher.js";
+import type { ConsumerChannel } from "./consumer-channel.js";
+import { awaitDrain, type Draining } from "./drain-wait.js";
+import type { Permits } from "./permits.js";
 import type { Route } from "./route.js";
 import type { RouteTable } from "./route-table.js";
 
@@ -30,6 +34,9 @@ export interface QueueConsumerNeeds {
   readonly changes: Changes;
   /** The connection's. */
   readonly prefetch: number;
+  /** The attempts under way. */
+  readonly running: Iterable<Permits>;
+  readonly logger: Log;
   onStopped(): void;
 }
 
@@ -43,7 +50,7 @@ type Pause = { readonly timer: NodeJS.Timeout; isLong: boolean };
 const longPauseMs = 5 * 60_000;
 
 /** The handlers of one queue, and what its user has asked of it. */
-export class QueueConsumer implements Consumer {
+export class QueueConsumer implements Consumer, Draining {
   readonly plan: QueuePlan;
   readonly #needs: QueueConsumerNeeds;
   readonly #attacher: Attacher;
@@ -75,6 +82,14 @@ export class QueueConsumer implements Consumer {
   /** Why it is not attached, if that is known. */
   get error(): HoplineError | undefined {
     return this.#attacher.error;
+  }
+
+  retiring(): readonly ConsumerChannel[] {
+    return this.#attacher.retiring;
+  }
+
+  running(): Iterable<Permits> {
+    return this.#needs.running;
   }
 
   healthAmid(stalls: readonly Stall[]): ConsumerHealth {
@@ -167,8 +182,9 @@ export class QueueConsumer implements Consumer {
   }
 
   async stop(options: DrainOptions = {}): Promise<void> {
-    await this.deactivate("stopped", new Deadline(drainTimeout(options)));
-    this.#needs.onStopped();
+    const { onStopped, logger } = this.#needs;
+    const done = this.deactivate("stopped", new Deadline(drainTimeout(options))).then(onStopped);
+    await awaitDrain({ call: "stop()", done, logger, consumers: () => [this] });
   }
 
   on<Name extends keyof ConsumerEvents>(name: Name, listener: (event: ConsumerEvents[Name]) => void): this {

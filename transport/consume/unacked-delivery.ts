@@ -52,6 +52,10 @@ export class UnackedDelivery implements HeldDelivery {
   #waitedMs = 0;
   /** What `legacySupport` has made up for it, as the headers that its copies must carry. */
   madeUp: Headers | undefined;
+  /** Resolves when it has been processed. Like `steps`, it is kept for `ends` alone, and must get no listener. */
+  work: Promise<void> | undefined;
+  /** One for each call of `next` by the middleware of its latest attempt. */
+  steps: Promise<void>[] | undefined;
 
   constructor(delivery: Delivery, channel: DeliveryChannel, history: History, call: AwaitedCall | undefined) {
     this.delivery = delivery;
@@ -70,6 +74,11 @@ export class UnackedDelivery implements HeldDelivery {
 
   get ended(): AbortSignal {
     return this.channel.ended;
+  }
+
+  /** The promises to which an async stack trace leads from its handler or its middleware. */
+  get ends(): Promise<void>[] {
+    return [this.work ?? [], this.steps ?? []].flat();
   }
 
   get isAwaited(): boolean {

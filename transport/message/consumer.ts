@@ -38,7 +38,10 @@ export interface Consumer {
    * Holds add up, so that middleware cannot undo another's pause.
    */
   hold(): () => void;
-  /** Lets running handlers finish, gives the other messages back, and never attaches again. The queue stays. */
+  /**
+   * Lets running handlers finish, gives the other messages back, and never attaches again. The queue stays. A handler
+   * that awaits it goes on once the others have finished.
+   */
   stop(options?: DrainOptions): Promise<void>;
   /**
    * Changes how many unacknowledged messages the consumer may hold. It lasts across reconnects. With `orderBy`, a lower

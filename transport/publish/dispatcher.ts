@@ -26,6 +26,6 @@ export class Dispatcher {
       send({ ...this.#preparer.prepare(passed, rules), deadline });
     const outbound = { ...message, kind: rules.kind, exchange: rules.exchange };
     const run = new PublishRun({ timeoutMs: this.#timeoutMs, call, send: sendPassed }, outbound);
-    return this.#window.expect(run.run(publish));
+    return this.#window.expect(run.run(publish), call !== undefined);
   }
 }

@@ -12,6 +12,8 @@ export interface PublisherOptions<Keys extends RoutingKey = RoutingKey> {
   routingKeys?: readonly Keys[];
   /** Fail with `UNROUTABLE` if no queue takes a message. Default: `true` for requests and queues, else `false`. */
   mandatory?: boolean;
+  /** Keep a `service` header even if it was passed on from a received message. Default: `false`. */
+  keepServiceHeader?: boolean;
   /** Encodes payloads, and decodes replies of its content type. Default: JSON. */
   codec?: Codec;
   /** Middleware and byte stages, which run inside the connection's. Default: none. */

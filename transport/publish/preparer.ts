@@ -10,7 +10,7 @@ import { type Codec, NoData } from "../message/codec.js";
 import { decodePayload } from "../message/decode.js";
 import { encodePayload } from "../message/encode.js";
 import type { Message } from "../message/message.js";
-import type { ByteStage, EncodedMessage, MessageKind } from "../message/middleware.js";
+import type { ByteStage, EncodedMessage } from "../message/middleware.js";
 import { type Pipeline, pack, type StageScope, type StageSettings, stageContextOf } from "../message/pipeline.js";
 import type { StandardSchema } from "../message/standard-schema.js";
 import { maxDelayMs } from "../plan/delay-ladder.js";
@@ -21,15 +21,12 @@ import { AttributeWriter, type HeaderPrefix } from "./attributes.js";
 import type { OnOutcome } from "./outgoing-message.js";
 import type { PreparedMessage } from "./prepared-message.js";
 import type { PublishSpans } from "./publish-spans.js";
+import { ServiceHeader, type ServiceHeaderNeeds, type ServiceRules } from "./service-header.js";
 
 /** What differs between the kinds of message. They are all prepared in the same steps. */
-export interface MessageRules {
-  readonly kind: MessageKind;
-  readonly exchange: string;
+export interface MessageRules extends ServiceRules {
   readonly pipeline: Pipeline;
   readonly codec: Codec | undefined;
-  /** The `service` header. */
-  readonly service: string;
   /** The id of the request that is being answered. */
   readonly requestId?: string;
   /** The event's type when the key is empty. */
@@ -42,7 +39,7 @@ export interface MessageRules {
   schemaOf(routingKey: string): StandardSchema | undefined;
 }
 
-export interface PreparerNeeds extends StageSettings {
+export interface PreparerNeeds extends StageSettings, ServiceHeaderNeeds {
   readonly headerPrefix: HeaderPrefix;
   readonly spans: PublishSpans;
   readonly recorder: Recorder | undefined;
@@ -52,10 +49,12 @@ export interface PreparerNeeds extends StageSettings {
 export class Preparer {
   readonly #needs: PreparerNeeds;
   readonly #attributes: AttributeWriter;
+  readonly #service: ServiceHeader;
 
   constructor(needs: PreparerNeeds) {
     this.#needs = needs;
     this.#attributes = new AttributeWriter(needs.headerPrefix, needs.serviceName);
+    this.#service = new ServiceHeader(needs);
   }
 
   /** Needs no broker. It throws what it can tell at once, and `encoded` rejects with the rest. */
@@ -82,7 +81,8 @@ export class Preparer {
       const payload = schema && message.payload === undefined ? NoData : message.payload;
       const { body, contentType } = encodePayload(payload, message.contentType || undefined, rules.codec, context);
       const headers = this.#attributes.write(message, routingKey || (rules.defaultType ?? ""), contentType);
-      headers.service = rules.service;
+      headers.service =
+        headers.service === undefined ? rules.service : this.#service.choose(headers.service, message, rules);
       operation = spans.begin(rules, rules.queueKey ?? routingKey, headers);
 
       const plain = { routingKey, body, contentType, contentEncoding: undefined, headers };

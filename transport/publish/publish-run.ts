@@ -90,9 +90,12 @@ export class PublishRun {
     outcome.catch(() => {
       this.#failed = next;
     });
-    return new WatchedPromise(outcome, () => {
-      next.isCaught = true;
-    });
+    return new WatchedPromise(
+      (resolve, reject) => outcome.then(resolve, reject),
+      () => {
+        next.isCaught = true;
+      },
+    );
   }
 
   #conclude(answer: PublishOutcome | undefined): void {

@@ -25,6 +25,8 @@ export class PublishWindow {
   readonly #limits: WindowLimits;
   /** The oldest is the next to expire, so one timer serves all. Only one with a deadline of its own has another. */
   readonly #byDeadline = new Chain<Timed>();
+  /** When each of the expected publishes began, but for requests that await a reply. */
+  readonly #expectedSince = new Chain<number>();
   readonly #changes = new Changes();
   #state: "idle" | "open" | "flushing" | "closed" = "idle";
   #closedBy: HoplineError | undefined;
@@ -46,6 +48,13 @@ export class PublishWindow {
     return this.#state === "open";
   }
 
+  /** Whether every publish that had begun by then, on the clock of `performance.now()`, is settled. */
+  hasSettled(by: number): boolean {
+    const [admitted, expected] = [this.#byDeadline.first, this.#expectedSince.first];
+    if (expected !== undefined && expected <= by) return false;
+    return !admitted || admitted.deadline > by + this.#limits.publishTimeoutMs;
+  }
+
   open(): void {
     this.#state = "open";
   }
@@ -56,11 +65,13 @@ export class PublishWindow {
   }
 
   /** Makes `flush` wait for a publish that is still in its middleware. */
-  async expect<T>(publish: Promise<T>): Promise<T> {
+  async expect<T>(publish: Promise<T>, awaitsReply: boolean): Promise<T> {
+    const since = awaitsReply ? undefined : this.#expectedSince.push(performance.now());
     this.#expected++;
     try {
       return await publish;
     } finally {
+      if (since) this.#expectedSince.remove(since);
       this.#expected--;
       this.#changes.notify();
     }

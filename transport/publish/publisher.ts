@@ -6,7 +6,7 @@ import type { Message, SendResult } from "../message/message.js";
 import type { PublisherOptions, RequestOptions } from "./options.js";
 import type { Sender } from "./sender.js";
 
-const optionNames = ["routingKeys", "mandatory", "publisherConfirms", "codec", "use"] as const;
+const optionNames = ["routingKeys", "mandatory", "publisherConfirms", "keepServiceHeader", "codec", "use"] as const;
 
 const members = [
   "routingKey",
@@ -60,6 +60,8 @@ const slot = Symbol("slot");
  * and pass it there. Each call settles within `publishTimeoutMs`, and middleware may take a tenth more.
  */
 export class Publisher<const Keys extends RoutingKey = RoutingKey> {
+  /** Whether a publish waits for the broker's confirm. It is always set: only a stand-in may leave it out. */
+  readonly publisherConfirms?: boolean;
   /** @internal */
   readonly [slot]: SenderSlot;
   /** @internal */
@@ -67,6 +69,7 @@ export class Publisher<const Keys extends RoutingKey = RoutingKey> {
 
   constructor(options: PublisherOptions<Keys> = {}) {
     this[slot] = new SenderSlot(checkOptions("The publisher's options", options, optionNames));
+    this.publisherConfirms = options.publisherConfirms ?? true;
   }
 
   /** The short form of {@link send}. */

@@ -64,6 +64,7 @@ export class Sender {
       pipeline: new Pipeline(needs.pipeline).use(options.use, "publish"),
       codec: optional(checkCodec, "codec", options.codec),
       service: needs.serviceName,
+      keepsService: optional(checkBoolean, "keepServiceHeader", options.keepServiceHeader) ? "any" : "own",
       defaultType: destination.queue ?? (destination.endpoint.external && destination.exchange),
       template: destination.queue,
       queueKey: destination.endpoint.external && destination.queue,

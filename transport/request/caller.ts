@@ -61,7 +61,8 @@ export class Caller implements ReplyListener {
     optional(checkSignal, "signal", signal);
     const keyed = this.#sender.resolve(key);
     const { routingKey } = keyed;
-    const rules: MessageRules = { ...this.#sender.rulesFor(keyed), kind: "request" };
+    // The reply comes here, and a guard accepts it only if it names this service.
+    const rules: MessageRules = { ...this.#sender.rulesFor(keyed), kind: "request", keepsService: undefined };
     const send: SendPrepared = (prepared) => this.#call(prepared, limit, rules, keyed.contract?.response);
     const timeOut: CallTimeout = (reject) =>
       limit.whenPassed(() => {

@@ -54,7 +54,7 @@ describe("on the wire", () => {
     };
     expect(properties.headers).toEqual({
       ...Object.fromEntries(Object.entries(attributes).map(([name, value]) => [`cloudEvents:${name}`, value])),
-      service: "shop",
+      service: "x",
     });
   });
 
