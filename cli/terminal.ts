@@ -54,12 +54,17 @@ export function complain(reason: string): void {
 
 /**
  * Writes a command's result to a file, or to standard output for no file or `-`. Resolves once it is written. A result
- * that comes in pieces is never in memory as a whole.
+ * that comes in pieces is never in memory as a whole, and on standard output stops at the signal.
  */
-export async function deliver(result: string | Iterable<string>, file?: string): Promise<void> {
+export async function deliver(result: string | Iterable<string>, file?: string, signal?: AbortSignal): Promise<void> {
   const chunks = typeof result === "string" ? [result] : inChunks(result);
   if (file === undefined || file === "-") {
-    for (const chunk of chunks) if (await new Promise((failed) => process.stdout.write(chunk, failed))) break;
+    for (const chunk of chunks) {
+      const failure = await new Promise((written) => process.stdout.write(chunk, written));
+      // Output that goes to a file never leaves the turn, and a signal is heard only between turns.
+      if (signal) await new Promise(setImmediate);
+      if (failure || signal?.aborted) break;
+    }
     return;
   }
   try {

@@ -99,8 +99,14 @@ export type { LogEntry, LogFields, Logger } from "./base/logger.js";
 export type { OneOrMany } from "./base/one-or-many.js";
 export { Connection } from "./connection/connection.js";
 export type { ConnectionEvents, ConnectionStatus, Health } from "./connection/events.js";
-export type { ConnectionOptions } from "./connection/options.js";
-export type { ConsumerOptions, HandlerOptions, RequestConsumerOptions } from "./consume/options.js";
+export type { ConnectionOptions, QueueConsumerOptions } from "./connection/options.js";
+export type {
+  ConsumerOptions,
+  Handler,
+  HandlerOptions,
+  PayloadHint,
+  RequestConsumerOptions,
+} from "./consume/options.js";
 export type { GrowingRetry, RetryOptions } from "./consume/settle/retry-options.js";
 export type { QueueCounts } from "./driver/driver.js";
 export type { Role, Stall } from "./link/events.js";

@@ -1,12 +1,11 @@
 import { existsSync } from "node:fs";
-import { DefaultExchangeName, type Finding } from "hopline/spec";
+import { DefaultExchangeName, type Finding, findingCodes } from "hopline/spec";
 import { entryOf } from "../../spec/maps.js";
-import { quote } from "../../spec/text.js";
 import { WrongCall } from "../errors.js";
 import { readText } from "../input/files.js";
 import { formatPath, type JsonPath, parseJson } from "../input/json.js";
+import { requireKnown } from "../suggestion.js";
 import { deliver, jsonPieces } from "../terminal.js";
-import { notAmong, requireCode } from "./codes.js";
 
 /** What tells one finding from another. Messages and lines are left out, since they change. */
 const traits = ["code", "service", "exchange", "queue", "routingKey", "sender", "field"] as const;
@@ -81,13 +80,13 @@ function entriesIn(file: string, json: unknown): Acceptance[] {
   if (!Array.isArray(accepted)) throw fault(["accepted"], "must be a list of findings");
   return accepted.map((entry: unknown, index) => {
     const at = ["accepted", index];
+    const where = `${file}: ${formatPath(at)}`;
     const fields = Object.entries(typeof entry === "object" && entry !== null && "code" in entry ? entry : {});
-    if (fields.length === 0) throw fault(at, `must be an object with a ${quote("code")}`);
+    if (fields.length === 0) throw fault(at, 'must be an object with a "code"');
     for (const [name, value] of fields) {
-      const known = [...traits, "reason"];
-      if (!known.includes(name)) throw fault(at, `has ${notAmong("field", name, known)}`);
+      requireKnown(where, "field", name, [...traits, "reason"]);
       if (typeof value !== "string") throw fault([...at, name], "must be a string");
-      if (name === "code") requireCode(`${file}: ${formatPath(at)}`, value);
+      if (name === "code") requireKnown(where, "code", value, findingCodes);
     }
     return entry as Acceptance;
   });

@@ -1,13 +1,13 @@
 import { relative, sep } from "node:path";
 import { type Command, Option } from "commander";
-import { checkTopologies, type Finding } from "hopline/spec";
+import { checkTopologies, type Finding, findingCodes } from "hopline/spec";
 import { Accepted } from "../check/accepted.js";
-import { codesIn } from "../check/codes.js";
 import { type Report, reportFormats } from "../check/report.js";
+import { remark } from "../dialogue.js";
 import { ExitCode, WrongCall } from "../errors.js";
 import { filesHelp, TopologyFiles } from "../input/topology-files.js";
-import { remark } from "../live/dialogue.js";
-import { manyTexts, someText } from "../live/option-values.js";
+import { manyTexts, someText } from "../option-values.js";
+import { codesIn } from "../suggestion.js";
 import { count, deliver } from "../terminal.js";
 
 interface Options {
@@ -42,7 +42,8 @@ export function register(program: Command): void {
 }
 
 async function run(paths: string[], options: Options): Promise<void> {
-  const [ignoredCodes, errorCodes] = [codesIn("--ignore", options.ignore), codesIn("--error", options.error)];
+  const ignoredCodes = codesIn("--ignore", options.ignore, findingCodes);
+  const errorCodes = codesIn("--error", options.error, findingCodes);
   const both = errorCodes.find((code) => ignoredCodes.includes(code));
   if (both) throw new WrongCall(`${both} is named by both --ignore and --error. Choose one.`);
   const { accepted: file, updateAccepted = false } = options;

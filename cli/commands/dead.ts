@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import type { Command } from "commander";
 import { defaultDelayPrefix, ladderName } from "../../spec/retry-names.js";
+import { confirm, interruption, remark, requireSomeoneToAsk } from "../dialogue.js";
 import { addBrokerOptions, Broker, type BrokerFlags } from "../live/broker.js";
 import { type ChangeOptions, change } from "../live/dead/change.js";
 import type { Deed } from "../live/dead/dead-queue.js";
@@ -13,8 +14,7 @@ import { summaryOf } from "../live/dead/summary.js";
 import { survey } from "../live/dead/survey.js";
 import { readMoment } from "../live/dead/times.js";
 import { readUnhandled } from "../live/dead/unhandled.js";
-import { confirm, deliverPieces, interruption, remark, requireSomeoneToAsk } from "../live/dialogue.js";
-import { manyTexts, someText, wholeNumber } from "../live/option-values.js";
+import { manyTexts, someText, wholeNumber } from "../option-values.js";
 import { deliver, toJson } from "../terminal.js";
 
 interface Options extends BrokerFlags, Selection {
@@ -109,7 +109,8 @@ async function show(name: string, id: string | undefined, options: Options): Pro
   });
   if (signal.aborted) leave(signal);
   const messages = queues.flatMap(({ matches }) => matches);
-  if (messages.length > 0) await deliverPieces((options.json ? messageRecordPieces : messagePieces)(messages), signal);
+  if (messages.length > 0)
+    await deliver((options.json ? messageRecordPieces : messagePieces)(messages), undefined, signal);
   if (signal.aborted) leave(signal);
   remarkOn(scope.caveat, ...remarks);
   const failure =

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
+import { remark } from "../dialogue.js";
 import { addBrokerOptions, Broker, type BrokerFlags } from "../live/broker.js";
-import { remark } from "../live/dialogue.js";
 import { discover } from "../live/discovery.js";
 import { readVhost } from "../live/vhost.js";
 import { deliver, toJson } from "../terminal.js";

@@ -3,17 +3,18 @@ import { type Command, Option } from "commander";
 import { checkTopologies, type Finding, type FindingCode, type Severity, type Topology } from "hopline/spec";
 import type { BindingInfo } from "hopline/tck";
 import { printable } from "../../spec/text.js";
+import { confirm, remark, requireSomeoneToAsk } from "../dialogue.js";
 import { ExitCode, reasonOf, WrongCall } from "../errors.js";
 import { filesHelp, TopologyFiles } from "../input/topology-files.js";
 import { addBrokerOptions, Broker, type BrokerFlags } from "../live/broker.js";
 import { Declared } from "../live/declared.js";
-import { confirm, remark, requireSomeoneToAsk } from "../live/dialogue.js";
 import { type Drift, driftSeverities } from "../live/drift/finding.js";
 import { findDrift, queuesToCount } from "../live/drift.js";
-import { manyTexts } from "../live/option-values.js";
 import { withPoliciesInForce } from "../live/policies-in-force.js";
 import type { Obstacle } from "../live/readers.js";
 import { countQueues, readVhost } from "../live/vhost.js";
+import { manyTexts } from "../option-values.js";
+import { codesIn } from "../suggestion.js";
 import { complain, count, deliver, jsonPieces, paint } from "../terminal.js";
 
 interface Options extends BrokerFlags {
@@ -57,11 +58,7 @@ export function register(program: Command): void {
 }
 
 async function run(paths: string[], options: Options): Promise<void> {
-  const ignored = options.ignore?.flatMap((list) => list.split(",")) ?? [];
-  const codes = Object.keys(driftSeverities);
-  const unknown = ignored.find((code) => !codes.includes(code));
-  if (unknown !== undefined)
-    throw new WrongCall(`--ignore: there is no code ${JSON.stringify(unknown)}. Choose from ${codes.join(", ")}.`);
+  const ignored = codesIn("--ignore", options.ignore, Object.keys(driftSeverities));
   if (options.prune && !options.yes) requireSomeoneToAsk("--prune removes bindings");
   const broker = new Broker(options);
   const declared = new Declared(await readTopologies(paths));

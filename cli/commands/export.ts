@@ -3,7 +3,7 @@ import type { Topology } from "hopline/spec";
 import { ExitCode } from "../errors.js";
 import { connectionsOf, type HasTopology } from "../export/connections.js";
 import { asTopology } from "../input/topology-shape.js";
-import { someText } from "../live/option-values.js";
+import { someText } from "../option-values.js";
 import { complain, deliver, toJson } from "../terminal.js";
 
 const uuid = /[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;

@@ -4,8 +4,8 @@ import { normalizeCEHeaders } from "hopline/spec";
 import { printable } from "../../spec/text.js";
 import { addBrokerOptions, Broker, type BrokerFlags, codeOf } from "../live/broker.js";
 import { addDestinationOptions, Destination, type DestinationFlags } from "../live/destination.js";
-import { someText, wholeNumber } from "../live/option-values.js";
 import { addOutgoingOptions, type OutgoingFlags, readPayload } from "../live/outgoing.js";
+import { someText, wholeNumber } from "../option-values.js";
 import { deliver, toJson } from "../terminal.js";
 
 interface Options extends BrokerFlags, DestinationFlags, OutgoingFlags {

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
 import type { Codec, EncodedMessage } from "hopline";
+import { remark } from "../dialogue.js";
 import { addBrokerOptions, Broker, type BrokerFlags, codeOf } from "../live/broker.js";
 import { intercept } from "../live/content.js";
-import { remark } from "../live/dialogue.js";
 import { MessageReport } from "../live/message-report.js";
-import { wholeNumber } from "../live/option-values.js";
 import { addOutgoingOptions, type OutgoingFlags, readPayload } from "../live/outgoing.js";
+import { wholeNumber } from "../option-values.js";
 import { deliver, toJson } from "../terminal.js";
 
 interface Options extends BrokerFlags, OutgoingFlags {

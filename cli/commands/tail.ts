@@ -1,16 +1,16 @@
 import type { Command } from "commander";
 import { checkTopologies, type Headers } from "hopline/spec";
 import { printable, quote } from "../../spec/text.js";
+import { interruption, remark } from "../dialogue.js";
 import { addBrokerOptions, Broker, type BrokerFlags } from "../live/broker.js";
 import { intercept } from "../live/content.js";
 import { addDestinationOptions, Destination, type DestinationFlags } from "../live/destination.js";
-import { interruption, remark } from "../live/dialogue.js";
 import { headerValues } from "../live/header-values.js";
 import { MessageReport } from "../live/message-report.js";
 import { tailService } from "../live/names.js";
-import { manyTexts, wholeNumber } from "../live/option-values.js";
 import { hintsFor } from "../live/tail-hints.js";
 import { planWatch } from "../live/watch.js";
+import { manyTexts, wholeNumber } from "../option-values.js";
 import { deliver, paint } from "../terminal.js";
 
 interface Options extends BrokerFlags, DestinationFlags {

@@ -3,6 +3,7 @@ import { quote } from "../../spec/text.js";
 import { WrongCall } from "../errors.js";
 import { readText, standardInput } from "../input/files.js";
 import { parseJson } from "../input/json.js";
+import { someOf } from "../suggestion.js";
 import { complain } from "../terminal.js";
 
 const form = 'Write each group with a list of its services, as in {"Sales": ["orders", "billing-*"]}.';
@@ -31,9 +32,6 @@ export async function readGroups(path: string, services: readonly string[]): Pro
   const unknown = [...groupsByName.keys()].filter(
     (name) => !(name.includes("*") ? services.some((service) => matchesName(name, service)) : known.has(name)),
   );
-  if (unknown.length > 0) {
-    const more = unknown.length > 10 ? ` and ${unknown.length - 10} more` : "";
-    complain(`warning: ${file}: no service matches ${unknown.slice(0, 10).map(quote).join(", ")}${more}.`);
-  }
+  if (unknown.length > 0) complain(`warning: ${file}: no service matches ${someOf(unknown)}.`);
   return json as GroupMap;
 }

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { quote } from "../../spec/text.js";
+import { remark } from "../dialogue.js";
 import { reasonOf, WrongCall } from "../errors.js";
-import { remark } from "../live/dialogue.js";
 
 /** The least that counts as a connection. */
 export interface HasTopology {

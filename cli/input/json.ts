@@ -1,5 +1,5 @@
 import { quote } from "../../spec/text.js";
-import { compactJson } from "./json-layout.js";
+import { compactJson } from "./compact-json.js";
 import { JsonScanner, type JsonSpan, type JsonWatcher } from "./json-scanner.js";
 import { ValueBudget } from "./value-budget.js";
 

@@ -1,5 +1,7 @@
 import type { Topology } from "hopline/spec";
+import { quote } from "../../spec/text.js";
 import { WrongCall } from "../errors.js";
+import { likelyMeant, someOf } from "../suggestion.js";
 import { listFiles, readText } from "./files.js";
 import { formatPath } from "./json.js";
 import { type Origin, TopologyReader } from "./topology-reader.js";
@@ -43,11 +45,9 @@ export class TopologyFiles {
   requireService(option: string, name: string): void {
     const { services } = this;
     if (services.includes(name)) return;
-    const some = services.slice(0, 10).map((each) => JSON.stringify(each));
-    const more = services.length > some.length ? ` and ${services.length - some.length} more` : "";
-    throw new WrongCall(
-      `${option}: no service is named ${JSON.stringify(name)}. The files hold ${some.join(", ")}${more}.`,
-    );
+    const meant = likelyMeant(name, services);
+    const advice = meant ? `Did you mean ${quote(meant)}?` : `The files hold ${someOf(services)}.`;
+    throw new WrongCall(`${option}: no service is named ${quote(name)}. ${advice}`);
   }
 
   placeOf(topologyIndex: number, endpointIndex?: number): Place {

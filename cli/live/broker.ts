@@ -4,7 +4,7 @@ import type { Connection, ConnectionOptions, HoplineError } from "hopline";
 import type { ManagementApi } from "hopline/tck";
 import { defaultDelayPrefix } from "../../spec/retry-names.js";
 import { reasonOf, WrongCall } from "../errors.js";
-import { someText } from "./option-values.js";
+import { someText } from "../option-values.js";
 
 /** The options by which a live command finds its broker. */
 export interface BrokerFlags {

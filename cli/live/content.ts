@@ -1,7 +1,7 @@
 import { brotliDecompressSync, gunzipSync, inflateSync } from "node:zlib";
 import type { ByteStage, EncodedMessage } from "hopline";
 import { reasonOf } from "../errors.js";
-import { jsonPieces, problemWithJson } from "./json-pieces.js";
+import { layOutJson, problemWithJson } from "./json-pieces.js";
 
 /** A body, read as far as it can be. `problem` says why it is not what its labels promise. */
 export type Content =
@@ -69,7 +69,7 @@ export function contentOf(message: EncodedMessage & { readonly malformed?: Error
     kind: "json",
     source: text,
     get text(): string {
-      return [...jsonPieces(text)].join("");
+      return [...layOutJson(text)].join("");
     },
     get value(): unknown {
       return JSON.parse(text);

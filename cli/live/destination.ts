@@ -4,9 +4,9 @@ import { DefaultEventExchangeName, topicExchangeName } from "hopline/spec";
 import { Spelling } from "../../spec/checks/spelling.js";
 import { quote } from "../../spec/text.js";
 import { WrongCall } from "../errors.js";
+import { someText } from "../option-values.js";
 import { type Broker, codeOf } from "./broker.js";
 import { readExchangeName } from "./names.js";
-import { someText } from "./option-values.js";
 
 export type ExchangeType = ExternalExchange["type"];
 

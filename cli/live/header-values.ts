@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from "commander";
 import type { Headers } from "hopline/spec";
-import { namedValues } from "./option-values.js";
+import { namedValues } from "../option-values.js";
 
 /** Gathers `name=text` and `name:=json` pairs. To a headers exchange, the number 2 and the text "2" differ. */
 export function headerValues(pair: string, earlier: Headers = {}): Headers {

@@ -1,33 +1,30 @@
 /* JSON of any size, checked and laid out a piece at a time: parsed, it can take thirty times the memory of its text. */
 
+import { JsonScanner } from "../input/json-scanner.js";
+
 const maxDepth = 200;
 const pieceLength = 2 ** 14;
 
 /** Why the text cannot be shown as JSON, if it cannot. */
 export function problemWithJson(json: string): string | undefined {
-  const closers: string[] = [];
-  let wanted: "value" | "name" | ":" | "," = "value";
-  let hasJustOpened = false;
-  for (const token of tokensOf(json)) {
-    const opens = token === "{" || token === "[";
-    if (token === closers.at(-1) && (wanted === "," || hasJustOpened)) {
-      closers.pop();
-      wanted = ",";
-    } else if (opens && wanted === "value") {
-      if (closers.push(token === "{" ? "}" : "]") > maxDepth) return "nested too deeply";
-      wanted = token === "{" ? "name" : "value";
-    } else if (wanted === "value" && isScalar(token)) wanted = ",";
-    else if (wanted === "name" && token.startsWith('"') && isScalar(token)) wanted = ":";
-    else if (wanted === ":" && token === ":") wanted = "value";
-    else if (wanted === "," && token === "," && closers.length > 0) wanted = closers.at(-1) === "}" ? "name" : "value";
-    else return "not valid JSON";
-    hasJustOpened = opens;
+  let deepest = 0;
+  const value = (start: number, depth: number): void => {
+    if (json[start] === "{" || json[start] === "[") deepest = Math.max(deepest, depth + 1);
+  };
+  try {
+    const { start, end, isLoose } = new JsonScanner("", json).only({ value, name() {} });
+    // A consumer's parser takes no comments, around the value or within it.
+    if (!isLoose && !/[^ \t\r\n]/.test(json.slice(0, start) + json.slice(end))) {
+      return deepest > maxDepth ? "nested too deeply" : undefined;
+    }
+  } catch {
+    // The place is of no use to one who cannot edit the message.
   }
-  return wanted === "," && closers.length === 0 ? undefined : "not valid JSON";
+  return "not valid JSON";
 }
 
 /** Valid JSON on one line, or indented. Only white space changes, so a 64-bit id keeps its digits. */
-export function* jsonPieces(json: string, indent = ""): Generator<string> {
+export function* layOutJson(json: string, indent = ""): Generator<string> {
   let piece = "";
   let depth = 0;
   let hasJustOpened = false;
@@ -52,7 +49,7 @@ export function* jsonPieces(json: string, indent = ""): Generator<string> {
 /** Two spaces, or none where tiny values at a great depth would make the text many times as long. */
 export function indentFor(json: string): string {
   let room = 4 * json.length + 2 ** 20;
-  for (const piece of jsonPieces(json, "  ")) {
+  for (const piece of layOutJson(json, "  ")) {
     room -= piece.length;
     if (room < 0) return "";
   }
@@ -79,14 +76,5 @@ function* tokensOf(json: string): Generator<string> {
       while (at + 1 < json.length && !' \t\r\n{}[],:"'.includes(json[at + 1] as string)) at++;
     }
     yield json.slice(start, at + 1);
-  }
-}
-
-function isScalar(token: string): boolean {
-  try {
-    JSON.parse(token);
-    return true;
-  } catch {
-    return false;
   }
 }

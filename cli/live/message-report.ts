@@ -3,7 +3,7 @@ import { type Headers, metadataFromHeaders } from "hopline/spec";
 import { printable } from "../../spec/text.js";
 import { count, paint, toJson } from "../terminal.js";
 import { type Content, contentOf } from "./content.js";
-import { indentFor, jsonPieces, textPieces } from "./json-pieces.js";
+import { indentFor, layOutJson, textPieces } from "./json-pieces.js";
 
 /** A message as `--json` gives it. */
 export interface MessageRecord {
@@ -126,7 +126,7 @@ export class MessageReport {
 
   *#pieces(indent = ""): Generator<string> {
     const content = this.#content;
-    if (content.kind === "json") yield* jsonPieces(content.source, indent);
+    if (content.kind === "json") yield* layOutJson(content.source, indent);
     else if (content.kind === "text") yield* textPieces(content.text);
     else
       for (let at = 0; at < content.bytes.length; at += bytesInPiece)

@@ -1,12 +1,12 @@
 import { type Command, Option } from "commander";
 import type { Headers } from "hopline/spec";
 import { WrongCall } from "../errors.js";
+import { compactJson } from "../input/compact-json.js";
 import { readRaw, readText, type SizeLimit, standardInput } from "../input/files.js";
-import { compactJson } from "../input/json-layout.js";
 import { JsonScanner } from "../input/json-scanner.js";
+import { someText } from "../option-values.js";
 import { isJsonType } from "./content.js";
 import { headerValues } from "./header-values.js";
-import { someText } from "./option-values.js";
 
 /** The transport's `maxMessageBytes`, and RabbitMQ 4's `max_message_size`. */
 const maxMebibytes = 16;

@@ -6,7 +6,7 @@ import { type Obstacle, type Readers, readReaders } from "./readers.js";
 
 const questionsAtOnce = 16;
 /** In these states a queue is out of reach, or reports that it is empty whatever it holds. */
-const silentStates = ["down", "crashed", "stopped", "minority"];
+export const silentStates = ["down", "crashed", "stopped", "minority"];
 
 const askOverAmqp = "Set RABBITMQ_URL or pass --url, so that the queues themselves are asked";
 const obstacles = {
@@ -98,23 +98,32 @@ export async function countQueues(
   }
   if (!broker.hasUrl) return counts;
   await broker.lend({ serviceName: "hopline-cli" }, async (connection) => {
-    const askInTurn = async (): Promise<void> => {
-      for (let queue = toAsk.pop(); queue; queue = toAsk.pop()) {
-        try {
-          take(queue, await connection.queueCounts(queue.name));
-        } catch (error) {
-          const code = codeOf(error);
-          // A classic queue whose node is down is "not found" too, like one that was deleted a moment ago.
-          if (code === "TOPOLOGY_MISSING") onUnknown?.(queue.name, obstacles.silent);
-          else if (onUnknown && code === "ACCESS_DENIED") takeStatistics(queue, obstacles.refused);
-          else throw error;
-        }
-      }
-    };
     await connection.start();
-    await Promise.all(Array.from({ length: questionsAtOnce }, askInTurn));
+    await askEach(toAsk, async (queue) => {
+      try {
+        take(queue, await connection.queueCounts(queue.name));
+      } catch (error) {
+        const code = codeOf(error);
+        // A classic queue whose node is down is "not found" too, like one that was deleted a moment ago.
+        if (code === "TOPOLOGY_MISSING") onUnknown?.(queue.name, obstacles.silent);
+        else if (onUnknown && code === "ACCESS_DENIED") takeStatistics(queue, obstacles.refused);
+        else throw error;
+      }
+    });
   });
   return counts;
+}
+
+/** Asks about a few queues at a time, so that a large vhost takes neither long nor many channels. */
+export async function askEach(
+  queues: readonly QueueInfo[],
+  ask: (queue: QueueInfo) => Promise<unknown>,
+): Promise<void> {
+  const left = queues.values();
+  const askInTurn = async (): Promise<void> => {
+    for (const queue of left) await ask(queue);
+  };
+  await Promise.all(Array.from({ length: questionsAtOnce }, askInTurn));
 }
 
 /** From the exchange through which a consumer with few permissions copies a message to the end of its queue. */

@@ -1,11 +1,11 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { consumes, publishes, service } from "../../spec/test/topologies.js";
+import { compactJson } from "../input/compact-json.js";
 import { parseJson } from "../input/json.js";
-import { compactJson } from "../input/json-layout.js";
 import { JsonScanner } from "../input/json-scanner.js";
 import { TopologyReader } from "../input/topology-reader.js";
-import { layOutJson } from "../live/json-text.js";
+import { indentFor } from "../live/json-pieces.js";
 import { jsonPieces, toJson } from "../terminal.js";
 
 const seeded = { seed: 15, numRuns: 2000 };
@@ -102,6 +102,6 @@ describe("JSON that is written", () => {
 
   it("is not indented where that would make it huge", () => {
     const text = `${"[".repeat(100)}${"0,".repeat(100_000)}0${"]".repeat(100)}`;
-    expect(layOutJson(text, "  ")?.length).toBe(text.length);
+    expect([indentFor(text), indentFor("[0]")]).toEqual(["", "  "]);
   });
 });

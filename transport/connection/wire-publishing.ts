@@ -77,6 +77,6 @@ export function wirePublishing(
     caller: (target, destination, sender) => new Caller(calling, target, destination, sender),
     responseSender: () => new ResponseSender(sending),
     responder: (queue) => new RequestResponder({ ...sending, preparer, spans, logger }, queue),
-    forwarder: (queue) => new Forwarder({ ...delays, declare, logger }, queue),
+    forwarder: (queue) => new Forwarder({ ...delays, serviceName, declare, logger }, queue),
   };
 }

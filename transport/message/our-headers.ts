@@ -23,6 +23,8 @@ export const ourHeaders = {
   readBy: "hopline-read-by",
   /** How often it has outlasted the consumer timeout. */
   timeouts: "hopline-timeouts",
+  /** What `x-death` held when this copy was made, as JSON. */
+  deaths: "hopline-deaths",
   toQueue: "hopline-to-queue",
   toExchange: "hopline-to-exchange",
   /** When the caller of a request stops waiting, in milliseconds since 1970. */

@@ -99,6 +99,7 @@ function deathIn({ properties }: Delivery, owner: string | undefined): (Origin &
     // One that had been through a delay entered its queue from the ladder.
     exchange: textOf(headers[ourHeaders.exchange] ?? last.exchange) ?? "",
     routingKey: textOf(headers[ourHeaders.key] ?? keys[0]) ?? "",
-    reason: textOf(last.reason) ?? "",
+    // Our own copy says "rejected" too, where a dead-letter exchange leads to the dead queue.
+    reason: textOf((last.reason === "rejected" && headers[ourHeaders.reason]) || last.reason) ?? "",
   };
 }

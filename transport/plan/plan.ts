@@ -73,7 +73,7 @@ export class Plan {
       const describe = (): Endpoint => ({
         ...endpoint,
         routingKey,
-        ...(contract && describeContract(contract, endpoint.pattern)),
+        ...(contract && describeContract(contract, endpoint)),
       });
       this.#endpoints.push({ describe, queue });
     }

@@ -1,10 +1,10 @@
 import type { ParkedMessage } from "hopline";
 import { reasonOf } from "../../errors.js";
+import { someOf } from "../../suggestion.js";
 import { count } from "../../terminal.js";
 import { countHeld } from "./counts.js";
 import { Ownership, type Scope, type Target } from "./scope.js";
 import { isFiltered, type Selection, Selector } from "./selection.js";
-import { someOf } from "./suggestion.js";
 
 /** What a look found in one queue. */
 export interface Found<T> {

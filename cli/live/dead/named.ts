@@ -8,6 +8,7 @@ import {
 } from "../../../spec/retry-names.js";
 import { quote } from "../../../spec/text.js";
 import { reasonOf } from "../../errors.js";
+import { likelyMeant, someOf } from "../../suggestion.js";
 import type { Broker } from "../broker.js";
 import { hasHighLimit, isDeclaredForKeeping } from "../keeping.js";
 import { readVhost } from "../vhost.js";
@@ -15,7 +16,6 @@ import { heldIn, withCounter } from "./counts.js";
 import { DeadQueue } from "./dead-queue.js";
 import type { Scope, Target } from "./scope.js";
 import { namesakeOf, predictableQueuesOf, queuesOf, type ServiceQueue } from "./service-queues.js";
-import { likelyMeant, someOf } from "./suggestion.js";
 
 export interface NameOptions {
   /** A queue that has a service's name is changed alone, and shown together with that service's queues. */
@@ -66,7 +66,7 @@ export async function resolveName(broker: Broker, name: string, options: NameOpt
     return { ...found, kind: "service", targets: ofService.map(targetOf), caveat: partly(catalog, name) };
 
   const missing = `No queue or service ${quote(name)} is found in vhost ${quote(broker.vhost)}.`;
-  const services = [...new Set(owners.flatMap((queue) => namesakeOf(queue)?.name ?? []))].sort();
+  const services = [...new Set(owners.flatMap((queue) => namesakeOf(queue)?.owner ?? []))].sort();
   const meant = likelyMeant(ownerOfDeadQueue(name) ?? name, [...services, ...owners]);
   if (meant) throw new Error(`${missing} Did you mean ${quote(meant)}?`);
   const choices = services.length > 0 ? `There are queues for ${someOf(services)}.` : "Check the name and the vhost.";

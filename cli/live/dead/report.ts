@@ -1,11 +1,11 @@
 import type { ParkedMessage } from "hopline";
 import { printable, quote } from "../../../spec/text.js";
+import { someOf } from "../../suggestion.js";
 import { count, paint } from "../../terminal.js";
 import { indented, MessageReport } from "../message-report.js";
 import { type ErrorGroup, summarize } from "./errors-summary.js";
 import type { Found } from "./look.js";
 import type { Scope } from "./scope.js";
-import { someOf } from "./suggestion.js";
 import { type Summary, summaryOf } from "./summary.js";
 
 const errorLength = 200;

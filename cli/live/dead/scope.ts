@@ -2,9 +2,9 @@ import type { ParkedMessage } from "hopline";
 import type { ManagementApi } from "hopline/tck";
 import { entryOf } from "../../../spec/maps.js";
 import { quote } from "../../../spec/text.js";
+import { someOf } from "../../suggestion.js";
 import { count } from "../../terminal.js";
 import type { DeadQueue } from "./dead-queue.js";
-import { someOf } from "./suggestion.js";
 
 /** The queues that a `dead` command is about. */
 export interface Scope {

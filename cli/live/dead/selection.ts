@@ -2,8 +2,8 @@ import type { ParkedMessage } from "hopline";
 import { matchRoutingKey } from "hopline/spec";
 import { quote } from "../../../spec/text.js";
 import { WrongCall } from "../../errors.js";
+import { likelyMeant, someOf } from "../../suggestion.js";
 import { count } from "../../terminal.js";
-import { likelyMeant, someOf } from "./suggestion.js";
 
 /** Which messages a `dead` command is about: those with any of the values in each list that is given. */
 export interface Selection {

@@ -2,10 +2,9 @@ import {
   DefaultEventExchangeName,
   serviceEventQueueName,
   serviceRequestQueueName,
-  serviceResponseQueueName,
   topicExchangeName,
 } from "hopline/spec";
-import { isNamedAfter } from "../names.js";
+import { ephemeralSuffix, isNamedAfter, readServiceQueueName } from "../names.js";
 
 /** A queue that is a service's, or by its name may be. */
 export interface ServiceQueue {
@@ -13,18 +12,11 @@ export interface ServiceQueue {
   readonly isDoubtful: boolean;
 }
 
-const streamInfix = serviceEventQueueName(topicExchangeName(""), "");
-const responseInfix = serviceResponseQueueName("", "");
-const requestEnding = serviceRequestQueueName("");
-/** Such a queue parks nothing. */
-const ephemeralEnding = /-[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/;
-
-/** Whom a queue is named after. Only on a stream can that end in a `queueSuffix`. */
-export function namesakeOf(queue: string): { readonly name: string; readonly isExact: boolean } | undefined {
-  if (queue.endsWith(requestEnding)) return { name: queue.slice(0, -requestEnding.length), isExact: true };
-  const infix = [responseInfix, streamInfix].find((each) => queue.includes(each));
-  if (!infix || ephemeralEnding.test(queue)) return undefined;
-  return { name: queue.slice(queue.indexOf(infix) + infix.length), isExact: infix === responseInfix };
+/** Whom a queue is named after, unless it is ephemeral and so parks nothing. */
+export function namesakeOf(queue: string): ReturnType<typeof readServiceQueueName> {
+  const named = readServiceQueueName(queue);
+  const endsInUuid = ephemeralSuffix.exec(queue)?.[1] !== undefined;
+  return named?.mayHaveSuffix && endsInUuid ? undefined : named;
 }
 
 /** The queues whose names follow from the service's alone. */
@@ -47,17 +39,17 @@ export function queuesOf(
 ): ServiceQueue[] {
   const named = queues.flatMap((queue) => {
     const namesake = namesakeOf(queue);
-    return namesake && isNamedAfter(namesake.name, service) ? { queue, ...namesake } : [];
+    return namesake && isNamedAfter(namesake.owner, service) ? { queue, ...namesake } : [];
   });
   const known = [
-    ...named.filter((each) => each.isExact).map((each) => each.name),
+    ...named.filter((each) => !each.mayHaveSuffix).map((each) => each.owner),
     ...[...readers.values()].flatMap((each) => [...each]),
   ];
   const longer = [...new Set(known)].filter((other) => other !== service && isNamedAfter(other, service));
   return named
-    .flatMap(({ queue, name }): ServiceQueue[] => {
-      if (name === service || readers.get(queue)?.has(service)) return [{ queue, isDoubtful: false }];
-      return longer.some((other) => isNamedAfter(name, other)) ? [] : [{ queue, isDoubtful: true }];
+    .flatMap(({ queue, owner }): ServiceQueue[] => {
+      if (owner === service || readers.get(queue)?.has(service)) return [{ queue, isDoubtful: false }];
+      return longer.some((other) => isNamedAfter(owner, other)) ? [] : [{ queue, isDoubtful: true }];
     })
     .sort((a, b) => Number(a.isDoubtful) - Number(b.isDoubtful) || (a.queue < b.queue ? -1 : 1));
 }

@@ -2,12 +2,11 @@ import type { QueueInfo } from "hopline/tck";
 import { ladderName, ownerOfDeadQueue } from "../../../spec/retry-names.js";
 import type { Broker } from "../broker.js";
 import { hasHighLimit, isDeclaredForKeeping, survivesBrowsing } from "../keeping.js";
-import { readVhost } from "../vhost.js";
+import { askEach, readVhost, silentStates } from "../vhost.js";
 import { type Count, heldIn, withCounter } from "./counts.js";
 import { DeadQueue } from "./dead-queue.js";
 import type { Scope, Target } from "./scope.js";
 
-const questionsAtOnce = 16;
 const noUrl = "Set RABBITMQ_URL, or pass --url";
 
 /** The dead queues and orphans of a vhost, apart from those that are known to be empty. */
@@ -39,17 +38,13 @@ export async function survey(broker: Broker): Promise<Scope> {
 function countAll(broker: Broker, queues: QueueInfo[]): Promise<Map<QueueInfo, Count>> {
   return withCounter(broker, async (count) => {
     const counts = new Map<QueueInfo, Count>();
-    const askInTurn = async (): Promise<void> => {
-      for (let info = queues.pop(); info; info = queues.pop()) counts.set(info, await count(info.name));
-    };
-    await Promise.all(Array.from({ length: questionsAtOnce }, askInTurn));
+    await askEach(queues, async (info) => counts.set(info, await count(info.name)));
     return counts;
   });
 }
 
 function statisticsOf({ messages, consumers = 0, state = "running" }: QueueInfo): Count {
-  if (["down", "minority", "crashed", "stopped"].includes(state))
-    return { kind: "unknown", why: `The broker reports its state as "${state}".` };
+  if (silentStates.includes(state)) return { kind: "unknown", why: `The broker reports its state as "${state}".` };
   if (messages === undefined) return { kind: "unknown", why: `The broker has no statistics for it. ${noUrl}.` };
   return { kind: "counted", messages, consumers };
 }

@@ -11,7 +11,7 @@ import { matchesType, periodOf, Selector } from "../dead/selection.js";
 import { queuesOf } from "../dead/service-queues.js";
 import { readMoment } from "../dead/times.js";
 import { unhandledCheck } from "../dead/unhandled.js";
-import { jsonPieces, problemWithJson } from "../json-pieces.js";
+import { layOutJson, problemWithJson } from "../json-pieces.js";
 import { MessageReport } from "../message-report.js";
 
 const seeded = { seed: 15, numRuns: 300 };
@@ -187,7 +187,7 @@ describe("JSON in pieces", () => {
 
   it("is laid out as JSON.stringify would", () => {
     const property = fc.property(fc.jsonValue(), fc.constantFrom("", "  "), (value, indent) => {
-      expect([...jsonPieces(JSON.stringify(value, null, "\t"), indent)].join("")).toBe(
+      expect([...layOutJson(JSON.stringify(value, null, "\t"), indent)].join("")).toBe(
         JSON.stringify(value, null, indent),
       );
     });

@@ -4,7 +4,6 @@ import { afterEach, describe, expect, it, vi } from "vitest";
 import { steering } from "../../test/live.js";
 import { Broker } from "../broker.js";
 import { contentOf } from "../content.js";
-import { layOutJson } from "../json-text.js";
 import { MessageReport } from "../message-report.js";
 import { readConnectionName } from "../names.js";
 import { Progress } from "../progress.js";
@@ -12,17 +11,6 @@ import { Progress } from "../progress.js";
 const seeded = { seed: 6, numRuns: 300 };
 
 describe("a message's content", () => {
-  it("is laid out as JSON.stringify would, whatever its white space", () => {
-    const property = fc.property(fc.jsonValue(), fc.constantFrom("", "\t", "\r\n "), (value, space) => {
-      const text = ` ${JSON.stringify(value, null, space)}\n`;
-      expect([layOutJson(text), layOutJson(text, "  ")]).toEqual([
-        JSON.stringify(value),
-        JSON.stringify(value, null, 2),
-      ]);
-    });
-    fc.assert(property, seeded);
-  });
-
   it("is always shown, and never steers a terminal", () => {
     const text = fc.string({ unit: fc.constantFrom(...'a"\\\n\r\0\u001b\u009b\u202e') });
     const message = fc.record({

@@ -8,6 +8,7 @@ import type { Log } from "../../base/logger.js";
 import { toError, truncate } from "../../base/thrown.js";
 import type { Publication } from "../../driver/driver.js";
 import { type CopyForm, copyOf, isTooLarge, priorityHeader, sendFitting } from "../../message/copy.js";
+import { afterDeath, brokerHeaders, carriedHeaders, deathsOf } from "../../message/deaths.js";
 import {
   countIn,
   type Origin,
@@ -23,7 +24,7 @@ import type { PublishChannel } from "../../publish/publish-channel.js";
 import type { HeldDelivery } from "./held-delivery.js";
 
 export interface ForwarderNeeds extends DelayNeeds {
-  readonly serviceName?: string;
+  readonly serviceName: string;
   readonly declare: boolean;
   readonly logger: Log;
 }
@@ -49,7 +50,8 @@ export class Forwarder {
     const delay = { delayMs: afterMs, target, priority: priorityOf(delivery) };
     const sending = sendDelayed(this.#needs, delay, ({ channel, exchange, headers, prerequisites }) => {
       for (const group of prerequisites.groups) this.used.add(group);
-      const copy = copyOf(delivery, { exchange, routingKey: origin.routingKey }, { ...progressOf(held), ...headers });
+      const bookkeeping = { ...progressOf(held), ...carriedHeaders(deathsOf(delivery.properties.headers)), ...headers };
+      const copy = copyOf(delivery, { exchange, routingKey: origin.routingKey }, bookkeeping);
       return this.#send(channel, held, copy, prerequisites);
     });
     return sending.then(
@@ -73,6 +75,7 @@ export class Forwarder {
       ...headers,
       ...held.madeUp,
       ...redriveHeaders(delivery),
+      ...carriedHeaders(deathsOf(delivery.properties.headers)),
       ...(attempt > 1 && { [ourHeaders.attempt]: attempt - 1 }),
       ...(timeouts > 0 && { [ourHeaders.timeouts]: timeouts }),
     };
@@ -105,7 +108,7 @@ export class Forwarder {
       [ourHeaders.reason]: truncate(reason, 200),
       [ourHeaders.error]: reasonOf(error),
       [ourHeaders.parkedAt]: new Date().toISOString(),
-      ...(this.#needs.serviceName && { [ourHeaders.parkedBy]: this.#needs.serviceName }),
+      [ourHeaders.parkedBy]: this.#needs.serviceName,
     };
     if (await this.#deadLetter(held, bookkeeping)) return true;
     if (this.#queue.isEphemeral) return false;
@@ -132,12 +135,23 @@ export class Forwarder {
     if (exchange === undefined) return false;
     const { origin, delivery } = held;
     const routingKey = textOf(this.#queue.arguments["x-dead-letter-routing-key"]) ?? origin.routingKey;
-    const cameThatWay = origin.routingKey === routingKey || ourHeaders.parkedAt in delivery.properties.headers;
+    const earlier = deathsOf(delivery.properties.headers);
+    // One that has waited in another queue since is in a loop that its handler ends.
+    const hasBounced = ourHeaders.parkedAt in delivery.properties.headers && earlier[0]?.reason !== "expired";
+    const cameThatWay = origin.routingKey === routingKey || hasBounced;
     // It would come back to this queue without end.
     if ([origin.exchange, delivery.exchange].includes(exchange) && cameThatWay) return false;
+    const deaths = afterDeath(earlier, {
+      queue: this.#queue.name,
+      reason: "rejected",
+      exchange: origin.exchange,
+      "routing-keys": [origin.routingKey],
+      time: Math.floor(Date.now() / 1000),
+    });
+    const history = { ...carriedHeaders(deaths), ...brokerHeaders(deaths) };
     try {
       const channel = this.#needs.channels.named(`dead-letter exchange ${quote(exchange)}`);
-      await this.#sendFitting(channel, held, { exchange, routingKey }, bookkeeping);
+      await this.#sendFitting(channel, held, { exchange, routingKey }, { ...bookkeeping, ...history });
       return true;
     } catch (thrown) {
       if (isOutage(thrown)) throw thrown;

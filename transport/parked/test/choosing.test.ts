@@ -63,7 +63,7 @@ describe.concurrent("parked messages", () => {
       return (await service.listParked())[0];
     };
     await service.send(1);
-    expect(await parkedTimes(1)).toMatchObject({ redrives: 0, redrivenAt: "" });
+    expect(await parkedTimes(1)).toMatchObject({ redrives: 0, redrivenAt: "", parkedBy: "billing" });
     const before = new Date().toISOString();
     await redriveParked({ url: bus.url, queue });
     const { redrives, redrivenAt, parkedAt } = await parkedTimes(2);

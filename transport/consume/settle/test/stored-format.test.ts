@@ -29,6 +29,7 @@ describe("format version 1", () => {
       "hopline-attempt": 2,
       "hopline-reason": "attempts-exhausted",
       "hopline-error": "it failed",
+      "hopline-parked-by": "billing",
       "hopline-parked-at": expect.stringMatching(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z$/),
     });
 

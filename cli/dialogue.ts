@@ -1,26 +1,10 @@
 import { constants } from "node:os";
-import { printable } from "../../spec/text.js";
-import { WrongCall } from "../errors.js";
-import { deliver } from "../terminal.js";
+import { printable } from "../spec/text.js";
+import { WrongCall } from "./errors.js";
 
 /** Tells the person something on standard error, where it stays out of the result. */
 export function remark(text: string): void {
   process.stderr.write(`${printable(text)}\n`);
-}
-
-/** Writes a result of any size, no faster than it is read. It stops at the signal, or when the reader has gone. */
-export async function deliverPieces(pieces: Iterable<string>, signal: AbortSignal): Promise<void> {
-  let text = "";
-  for (const piece of pieces) {
-    text += piece;
-    if (text.length < 2 ** 15) continue;
-    await deliver(text);
-    // A write to a file never leaves the turn, and a signal is heard only between turns.
-    await new Promise(setImmediate);
-    if (signal.aborted || process.stdout.errored) return;
-    text = "";
-  }
-  await deliver(text);
 }
 
 /** Call it before any work that will end in {@link confirm}, so that a script fails at once. */
