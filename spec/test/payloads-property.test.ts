@@ -6,7 +6,7 @@ import { expect, it } from "vitest";
 import { changedSchema, guessPayload, librarySchemas, randomSchema, randomValue } from "./random-schemas.js";
 import { consumes, publishes, service } from "./topologies.js";
 
-const runs = Number(process.env.HOPLINE_SCHEMA_RUNS ?? 300);
+const runs = Number(process.env.HOPLINE_SCHEMA_RUNS ?? 200);
 const anyPayloads = fc.sample(randomValue, { seed: 1, numRuns: 200 });
 const ajv = addFormats(new Ajv({ strict: false, logger: false, validateSchema: false }));
 

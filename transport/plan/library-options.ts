@@ -14,9 +14,10 @@ interface ZodSchema {
   };
 }
 
-interface ValibotSchema {
-  readonly entries?: Record<string, ValibotSchema>;
-  readonly pipe?: readonly { readonly type: string; readonly requirement?: unknown }[];
+interface ValibotContext {
+  readonly valibotSchema?: { readonly entries?: Record<string, object> };
+  readonly valibotAction?: { readonly type: string; readonly requirement?: unknown };
+  readonly jsonSchema: JsonSchema;
 }
 
 /**
@@ -25,49 +26,48 @@ interface ValibotSchema {
  */
 export function libraryOptionsOf(vendor: string, isReader: boolean): object | undefined {
   if (vendor === "zod") return { unrepresentable: "any", ...(isReader && { override: widenZod }) };
-  if (vendor === "valibot") return { errorMode: "ignore", ...(isReader && { overrideSchema: widenValibot }) };
-  return undefined;
+  const overrides = { overrideSchema: widenValibot, overrideAction: dropFlaggedPattern };
+  return vendor === "valibot" ? { errorMode: "ignore", ...(isReader && overrides) } : undefined;
 }
 
+/** Zod wants the schema changed in place. */
 function widenZod({ zodSchema, jsonSchema }: { zodSchema: ZodSchema; jsonSchema: JsonSchema }): void {
   const { type, coerce, in: first, shape, checks = [] } = zodSchema._zod.def;
-  const wide = widened(jsonSchema, {
-    takesAnything: type === "catch" || coerce === true || first?._zod.def.type === "transform",
-    patterns: checks.map((check) => check._zod.def.pattern),
-    hasFallback: (name) => shape?.[name]?._zod.def.type === "catch",
-  });
+  let wide = withOptional(jsonSchema, (name) => shape?.[name]?._zod.def.type === "catch");
+  if (type === "catch" || coerce || first?._zod.def.type === "transform") wide = orAnything(wide);
+  else if (checks.some((check) => hasFlags(check._zod.def.pattern))) wide = { anyOf: [wide, { type: "string" }] };
   for (const keyword of Object.keys(jsonSchema)) delete jsonSchema[keyword];
   Object.assign(jsonSchema, wide);
 }
 
-function widenValibot({
-  valibotSchema,
-  jsonSchema,
-}: {
-  valibotSchema: ValibotSchema;
-  jsonSchema: JsonSchema;
-}): JsonSchema {
-  return widened(jsonSchema, {
-    takesAnything: "fallback" in valibotSchema,
-    patterns: valibotSchema.pipe?.map(({ type, requirement }) => type === "regex" && requirement) ?? [],
-    hasFallback: (name) => "fallback" in (valibotSchema.entries?.[name] ?? {}),
-  });
+/** It is not called for a schema with a pipe, so an object looks at its fields too. */
+function widenValibot({ valibotSchema = {}, jsonSchema }: ValibotContext): JsonSchema {
+  const { entries = {} } = valibotSchema;
+  const wide = withOptional(jsonSchema, (name) => "fallback" in Object(entries[name]));
+  const properties = wide.properties as Record<string, JsonSchema>;
+  for (const [name, entry] of Object.entries(entries)) {
+    if ("fallback" in entry && "pipe" in entry && properties[name]) properties[name] = orAnything(properties[name]);
+  }
+  return "fallback" in valibotSchema ? orAnything(wide) : wide;
 }
 
-interface Leniency {
-  readonly takesAnything: boolean;
-  readonly patterns: readonly unknown[];
-  /** Whether an object's field gets a value when it is missing. */
-  hasFallback(name: string): boolean;
+function dropFlaggedPattern({ valibotAction, jsonSchema }: ValibotContext): JsonSchema | undefined {
+  const { pattern: _, ...rest } = jsonSchema;
+  return valibotAction?.type === "regex" && hasFlags(valibotAction.requirement) ? rest : undefined;
 }
 
-/** A new schema, in which the first option stays what is meant. */
-function widened(schema: JsonSchema, { takesAnything, patterns, hasFallback }: Leniency): JsonSchema {
-  const meant = { ...schema };
-  if (takesAnything && Object.keys(meant).length > 0) return { anyOf: [meant, {}] };
-  // JSON Schema has no flags, and each of these lets a pattern match more.
-  if (patterns.some((each) => each instanceof RegExp && /[ims]/.test(each.flags)))
-    return { anyOf: [meant, { type: "string" }] };
-  if (Array.isArray(meant.required)) meant.required = meant.required.filter((name) => !hasFallback(name));
-  return meant;
+/** JSON Schema has no flags, and each of these lets a pattern match more. */
+function hasFlags(pattern: unknown): boolean {
+  return /[ims]/.test((pattern as RegExp | undefined)?.flags ?? "");
+}
+
+/** The first option stays what is meant. */
+function orAnything(schema: JsonSchema): JsonSchema {
+  return Object.keys(schema).length > 0 ? { anyOf: [schema, {}] } : schema;
+}
+
+/** A copy that does not require the fields which get a value when they are missing. */
+function withOptional(schema: JsonSchema, hasFallback: (name: string) => boolean): JsonSchema {
+  const { required } = schema;
+  return { ...schema, ...(Array.isArray(required) && { required: required.filter((name) => !hasFallback(name)) }) };
 }

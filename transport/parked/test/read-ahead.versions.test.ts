@@ -44,7 +44,9 @@ it("a run holds few large messages at a time, even behind small ones, and keeps 
   expect(said).toMatchObject([
     { ids: range(150).filter((n) => n !== 100), hashes: [createHash("sha256").update(large).digest("hex")] },
   ]);
-  expect(said[0].most).toBeLessThan(4 * batchBytes);
+  // The queue holds nine batches' worth. In memory are two of read-ahead, the group at work, at times the one before it,
+  // and some buffers of the process's own.
+  expect(said[0].most).toBeLessThan(5.5 * batchBytes);
   expect((await bus.drain(queue)).map(({ content }) => content.equals(large))).toEqual([true]);
 });
 

@@ -27,6 +27,7 @@ it.each([
   ["Zod's preprocess", sent, z.object({ a: z.preprocess(Number, z.number()) })],
   ["a flag in Zod", z.strictObject({ a: z.literal("A") }), z.object({ a: z.string().regex(/^a$/i) })],
   ["Valibot's fallback", sent, v.object({ a: fallback, missing: fallback })],
+  ["a fallback on a pipe", sent, v.object({ a: v.fallback(v.pipe(v.number(), v.integer()), 0) })],
   ["a flag in Valibot", z.strictObject({ a: z.literal("A") }), v.object({ a: v.pipe(v.string(), v.regex(/^a$/i)) })],
 ])("finds nothing where a reader takes the payload through %s", async (_, written, read) => {
   expect((await read["~standard"].validate({ a: written.shape.a.value })).issues).toBeUndefined();
