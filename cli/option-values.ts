@@ -6,6 +6,12 @@ export function someText(value: string): string {
   return value;
 }
 
+/** For an option of which a second would quietly replace the first. */
+export function onlyText(value: string, earlier?: string): string {
+  if (earlier !== undefined) throw new InvalidArgumentError("Give this option once.");
+  return someText(value);
+}
+
 /** For an option that may be repeated. */
 export function manyTexts(value: string, earlier: readonly string[] = []): string[] {
   return [...earlier, someText(value)];

@@ -6,7 +6,8 @@ const maxDepth = 500;
 
 /** Bounds work whose cost a small input can blow up. It counts steps, so the outcome is the same on every machine. */
 export class Budget {
-  #steps: number;
+  spent = 0;
+  readonly #steps: number;
   #depth = 0;
 
   constructor(steps: number) {
@@ -14,8 +15,8 @@ export class Budget {
   }
 
   spend(steps = 1): void {
-    this.#steps -= steps;
-    if (this.#steps < 0) throw new OverBudget();
+    this.spent += steps;
+    if (this.spent > this.#steps) throw new OverBudget();
   }
 
   /** Runs one level of a recursion. */

@@ -6,7 +6,7 @@ import { type Report, reportFormats } from "../check/report.js";
 import { remark } from "../dialogue.js";
 import { ExitCode, WrongCall } from "../errors.js";
 import { filesHelp, TopologyFiles } from "../input/topology-files.js";
-import { manyTexts, someText } from "../option-values.js";
+import { manyTexts, onlyText } from "../option-values.js";
 import { codesIn } from "../suggestion.js";
 import { count, deliver } from "../terminal.js";
 
@@ -35,7 +35,7 @@ export function register(program: Command): void {
     .option("--strict", "fail on warnings too")
     .option("--ignore <codes>", "leave out findings with these codes; repeatable", manyTexts)
     .option("--error <codes>", "make errors of the warnings with these codes; repeatable", manyTexts)
-    .option("--accepted <file>", "let the findings in this file pass", someText)
+    .option("--accepted <file>", "let the findings in this file pass", onlyText)
     .option("--update-accepted", "write all of today's findings to that file")
     .addHelpText("after", examples)
     .action(run);

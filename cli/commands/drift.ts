@@ -9,7 +9,7 @@ import { filesHelp, TopologyFiles } from "../input/topology-files.js";
 import { addBrokerOptions, Broker, type BrokerFlags } from "../live/broker.js";
 import { Declared } from "../live/declared.js";
 import { type Drift, driftSeverities } from "../live/drift/finding.js";
-import { findDrift, queuesToCount } from "../live/drift.js";
+import { findDrift, queuesToCount, withHeldMessages } from "../live/drift.js";
 import { withPoliciesInForce } from "../live/policies-in-force.js";
 import type { Obstacle } from "../live/readers.js";
 import { countQueues, readVhost } from "../live/vhost.js";
@@ -65,7 +65,8 @@ async function run(paths: string[], options: Options): Promise<void> {
   const compare = async (): Promise<Drift[]> => {
     const live = await withPoliciesInForce(broker, await readVhost(broker));
     const uncounted = new Map<string, Obstacle>();
-    const counts = await countQueues(broker, live, queuesToCount(declared, live), uncounted.set.bind(uncounted));
+    const ready = await countQueues(broker, live, queuesToCount(declared, live), uncounted.set.bind(uncounted));
+    const counts = await withHeldMessages(await broker.management(), live, ready);
     return findDrift(declared, live, counts, uncounted).filter(({ code }) => !ignored.includes(code));
   };
 

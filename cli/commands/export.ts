@@ -3,7 +3,7 @@ import type { Topology } from "hopline/spec";
 import { ExitCode } from "../errors.js";
 import { connectionsOf, type HasTopology } from "../export/connections.js";
 import { asTopology } from "../input/topology-shape.js";
-import { someText } from "../option-values.js";
+import { onlyText } from "../option-values.js";
 import { complain, deliver, toJson } from "../terminal.js";
 
 const uuid = /[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
@@ -18,7 +18,7 @@ export function register(program: Command): void {
     .command("export")
     .description("write the topology of the connections that a module exports, without connecting")
     .argument("<modules...>", "JavaScript modules that export connections, or a function that makes them")
-    .option("--factory <name>", "call this export, which may be async, to get the connections", someText)
+    .option("--factory <name>", "call this export, which may be async, to get the connections", onlyText)
     .option("-o, --output <file>", "write to this file (default: standard output)")
     .option("--json", "write JSON, as this command always does")
     .addHelpText("after", "\nExample:\n  hopline export dist/messaging.js -o topologies/billing.json")

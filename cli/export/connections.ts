@@ -28,7 +28,7 @@ export async function connectionsOf(path: string, factory: string | undefined): 
   const slow = setTimeout(() => remark(`${path}: still waiting for the factory ${quote(name)}.`), patienceMs).unref();
   let result: unknown;
   try {
-    result = await make();
+    result = await settled(await make());
   } catch (error) {
     throw new Error(`${path}: the factory ${quote(name)} failed: ${reasonOf(error)}`, { cause: error });
   } finally {
@@ -73,6 +73,11 @@ function chooseFactory<T>(path: string, factories: Map<string, T>, named: string
       ? `${path} exports no connection, and several functions. Choose one of ${list} with --factory.`
       : `${path} exports no connection. Add one, or a function that makes one: export const connection = new Connection(…)`,
   );
+}
+
+/** A factory's list or object may hold promises of connections. */
+async function settled(made: unknown): Promise<unknown> {
+  return isCollection(made) && !("topology" in made) ? Promise.all(Object.values(made)) : made;
 }
 
 function connectionsIn(values: unknown[], levels: number): HasTopology[] {

@@ -1,4 +1,6 @@
-import { deadQueueName, ladderName } from "../../spec/retry-names.js";
+import type { QueueCounts } from "hopline";
+import type { ManagementApi } from "hopline/tck";
+import { deadQueueName, ladderName, ownerOfDeadQueue, readLadderName } from "../../spec/retry-names.js";
 import { quote } from "../../spec/text.js";
 import type { Declared } from "./declared.js";
 import { abandonedQueues, answersFor, countedFor, leftQueues } from "./drift/abandoned.js";
@@ -7,6 +9,7 @@ import { type Drift, restart } from "./drift/finding.js";
 import { orphans, unrelayedEvents } from "./drift/ladders.js";
 import { harmfulPolicies, slowFailovers } from "./drift/policies.js";
 import { parkedMessages, queueDrift, unknownCounts } from "./drift/queues.js";
+import { countHeld, heldIn } from "./held.js";
 import type { Obstacle } from "./readers.js";
 import type { Counts, VhostState } from "./vhost.js";
 
@@ -19,6 +22,18 @@ export function queuesToCount(declared: Declared, live: VhostState): string[] {
     ...unbindable.map(({ destination }) => destination),
     ...live.ladders.prefixes.flatMap((prefix) => [ladderName(prefix, "orphans"), ladderName(prefix, "relay")]),
   ];
+}
+
+/** A count leaves out the messages that a reader of a dead queue or of the orphans holds. */
+export async function withHeldMessages(api: ManagementApi, live: VhostState, counts: Counts): Promise<Counts> {
+  const whole = new Map(counts);
+  const addHeld = async ([queue, counted]: [string, QueueCounts]): Promise<void> => {
+    const isKeeping = ownerOfDeadQueue(queue) !== undefined || readLadderName(queue)?.step === "orphans";
+    if (isKeeping && counted.messages === 0 && heldIn(live.queues.get(queue)))
+      whole.set(queue, { ...counted, messages: await countHeld(api, queue) });
+  };
+  await Promise.all([...counts].map(addHeld));
+  return whole;
 }
 
 /** Compares what the services declare with what the broker has. It says nothing of what belongs to other services. */

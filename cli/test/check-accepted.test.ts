@@ -99,6 +99,7 @@ describe.concurrent("hopline check", () => {
     [["--ignore", "unconsumed-events"], {}, 'Did you mean "unconsumed-event"?'],
     [["--error", "nonsense"], {}, "Choose from empty-service-name"],
     [["--error", "unread-queue", "--ignore", "unread-queue"], {}, "both --ignore and --error"],
+    [["--accepted", "a.json", "--accepted", "b.json"], {}, "Give this option once"],
     [["--update-accepted"], {}, "needs --accepted"],
     [["--accepted", "gone.json"], {}, "gone.json: no such file. Add --update-accepted"],
     [["--accepted", "system/a.json", "--update-accepted"], {}, "would be read as a topology"],

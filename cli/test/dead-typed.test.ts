@@ -40,6 +40,20 @@ describe.concurrent("a service's name", { timeout: 120_000 }, () => {
     expect([await theirs(), await unsigned()]).toEqual([["theirs"], ["unsigned"]]);
   });
 
+  it("goes by who parked a message where another service has the queue's name", async ({ bus, expect }) => {
+    const name = unique("billing");
+    await park(bus, `${name}-eu.direct.exchange.request.queue`, []);
+    const messages = [
+      { id: "suffix", "parked-by": name },
+      { id: "theirs", "parked-by": `${name}-eu` },
+      { id: "unsigned" },
+    ];
+    const ids = await park(bus, onEvents(`${name}-eu`), messages);
+    expect(Object.values(idsIn(await runJson(bus, ["dead", "list", name])))).toEqual([["suffix", "unsigned"]]);
+    expect(await run(bus, ["dead", "purge", `${name}-eu`, "--yes"])).toMatchObject({ code: 0 });
+    expect(await ids()).toEqual(["suffix"]);
+  });
+
   it("is suggested for a near miss, and for its start", async ({ bus, expect }) => {
     const stem = unique("shipping");
     const ids = await park(bus, onEvents(`${stem}-api`), [{ id: "1", "parked-by": `${stem}-api` }]);
@@ -76,7 +90,7 @@ describe.concurrent("a selection", { timeout: 120_000 }, () => {
     const refusals = await inTurn(bus, [
       ["redrive", queue, "--reason", "permanent", "--reason", "attempts-exausted"],
       ["purge", queue, "--yes", "--id", "order-12", "--id", "ab", "--limit", "1"],
-      ["purge", queue, "--yes", "--id", "order-1"],
+      ["redrive", queue, "--id", "order-1"],
     ]);
     expect(refusals).toMatchObject([
       { code: 2, stdout: "", stderr: saying('Did you mean "attempts-exhausted"?') },

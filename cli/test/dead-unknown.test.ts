@@ -1,6 +1,7 @@
 import { listParked } from "hopline";
 import { startBroker } from "hopline/tck";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { service, works } from "../../spec/test/topologies.js";
 import { failureOf, ownBus } from "../../test/bus.js";
 import { run, runJson } from "./live.js";
 import { idsIn, keeping, onEvents, park } from "./parked.js";
@@ -80,10 +81,18 @@ describe.concurrent("dead list gives no false all-clear", { timeout: 120_000 }, 
     await (await bus.raw()).get("jobs.dead");
     const statistics = () => bus.vhost.management.queue("jobs.dead");
     await expect.poll(statistics, { interval: 250 }).toHaveProperty("messages_unacknowledged", 1);
-    expect(await run(bus, ["dead", "list"])).toMatchObject({
-      code: 1,
-      stdout: saying("Another reader holds 1 more message"),
-    });
+    const input = JSON.stringify(service("worker", works("jobs", "#")));
+    const [listed, redriven, drift] = await Promise.all([
+      run(bus, ["dead", "list"]),
+      run(bus, ["dead", "redrive", "jobs"]),
+      runJson(bus, ["drift", "-", "--ignore", "no-consumer"], { input }),
+    ]);
+    const said = saying("Another reader holds 1 more message");
+    expect([listed, redriven]).toMatchObject([
+      { code: 1, stdout: said },
+      { code: 1, stderr: said },
+    ]);
+    expect(drift.json.findings).toMatchObject([{ code: "parked-messages", messages: 1 }]);
   });
 
   it("for the orphans of a ladder whose prefix was not given", async ({ expect, onTestFinished }) => {

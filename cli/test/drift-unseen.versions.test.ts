@@ -58,6 +58,20 @@ describe.concurrent("with statistics off", { timeout: 120_000 }, () => {
     );
   });
 
+  it("drift reports what a suffix queue has parked, though it cannot see who reads", async ({
+    expect,
+    onTestFinished,
+  }) => {
+    const bus = await ownBus(onTestFinished, broker);
+    const old = bus.service("web", { retry: false });
+    const { queue } = old.addEventConsumer("Both", () => Promise.reject(new Error("no")), { queueSuffix: "x" });
+    const [publisher, parked] = [old.addEventPublisher(), new Promise((resolve) => old.on("parked", resolve))];
+    await old.start();
+    await Promise.all([publisher.publish("Both", 1), parked]);
+    const { json } = await runJson(bus, ["drift", "-"], { input: JSON.stringify(service("web")) });
+    expect(json.findings).toMatchObject([{ code: "parked-messages", queue }]);
+  });
+
   it("drift reports counts as unknown, and prunes nothing, without AMQP", async ({ expect, onTestFinished }) => {
     const bus = await ownBus(onTestFinished, broker);
     await (await twoQueuesOn(bus)).assertQueue(`${idle}.dead`);
@@ -111,14 +125,17 @@ describe.concurrent("with only the management tag", { timeout: 120_000 }, () => 
     );
   });
 
-  it("drift prunes a queue whose consumers are all that user's", async ({ expect, onTestFinished }) => {
+  it("drift does not take that user's standby consumer for the only one", async ({ expect, onTestFinished }) => {
     const bus = await ownBus(onTestFinished);
     const env = await managerOf(bus, onTestFinished);
-    await twoQueuesOn(bus, { url: env.RABBITMQ_URL });
-    const own = JSON.stringify(service("web-eu", consumes("Both")));
-    await expect
-      .poll(async () => (await runJson(bus, prune, { input: own, env })).json.pruned, { interval: 500 })
-      .toMatchObject([{ routingKey: "Theirs" }]);
+    await twoQueuesOn(bus);
+    const web = bus.service("web", { url: env.RABBITMQ_URL });
+    web.addEventConsumer("Both", () => {}, { queueSuffix: "eu" });
+    await web.start();
+    await expect.poll(() => bus.vhost.management.consumers(), { interval: 250 }).toHaveLength(2);
+    expect(await runJson(bus, prune, { input, env })).toMatchObject(
+      prunedAllBut(expect.stringMatching("only its own")),
+    );
   });
 
   it("discover does not let a reader that it sees hide the others", async ({ expect, onTestFinished }) => {

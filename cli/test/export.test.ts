@@ -48,7 +48,7 @@ describe.concurrent("hopline export", () => {
       "a.mjs",
       `export default async () => { await new Promise((go) => setTimeout(go, 10)); return [${connection("a")}]; }; export function other() {}`,
     ],
-    ["a.mjs", `export class Module {} export const build = () => ({ a: ${connection("a")} });`],
+    ["a.mjs", `export class Module {} export const build = () => ({ a: Promise.resolve(${connection("a")}) });`],
     ["a.mjs", `export const connection = Promise.resolve(${connection("a")});`],
     ["a.cjs", `module.exports = async () => ${connection("a")};`],
     ["a.cjs", `exports.__esModule = true; exports.other = () => {}; exports.default = async () => ${connection("a")};`],

@@ -14,7 +14,7 @@ interface Clash {
 }
 
 /** Past this many clashing senders, more findings at one endpoint would only bury the others. */
-const maxClashes = 20;
+const maxClashes = 100;
 
 const worstFirst: readonly Mismatch["extent"][] = ["all", "some", "unknown", "unlisted"];
 

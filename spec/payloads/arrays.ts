@@ -1,5 +1,15 @@
 import type { Rule } from "../schema/rules.js";
-import { bestOf, type Demands, doubtful, type Example, madeOf, ofKind, sizesOf, type Tools } from "./demands.js";
+import {
+  bestOf,
+  type Demands,
+  doubtful,
+  type Example,
+  madeOf,
+  maxSize,
+  ofKind,
+  sizesOf,
+  type Tools,
+} from "./demands.js";
 
 /** The shortest array that meets the demands. */
 export function findArray(demands: Demands, tools: Tools): Example | undefined {
@@ -56,6 +66,7 @@ class ArraySearch {
     const { rules, budget, find } = this.#tools;
     const length = Math.max(this.#sizes.min, ...Array.from(placed.keys(), (index) => index + 1));
     if (length > this.#sizes.max) return undefined;
+    if (length > maxSize) return doubtful([], "lists this long");
     const unique = ofKind(this.#demands.pass, "unique").length > 0;
     const items: Example[] = [];
     const values: unknown[] = [];

@@ -26,6 +26,9 @@ export interface Tools {
   find(rule: Rule): Example | undefined;
 }
 
+/** No example has a longer text or list. */
+export const maxSize = 2 ** 21;
+
 export function ofKind<K extends Test["kind"]>(tests: readonly Test[], kind: K): Extract<Test, { kind: K }>[] {
   return tests.filter((test): test is Extract<Test, { kind: K }> => test.kind === kind);
 }

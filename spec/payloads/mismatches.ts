@@ -5,7 +5,7 @@ import { type Rule, Rules } from "../schema/rules.js";
 import { SchemaReader } from "../schema/schema-reader.js";
 import type { JsonSchema } from "../topology/model.js";
 import type { Example, Path } from "./demands.js";
-import { maxRefusals, type Refusal, Refusals } from "./refusals.js";
+import { type Refusal, Refusals } from "./refusals.js";
 import { Search } from "./search.js";
 
 /**
@@ -19,6 +19,10 @@ export type Mismatch =
   | (Pick<Refusal, "kind" | "path" | "value" | "wants"> & { readonly extent: Extent; readonly example: unknown })
   | { readonly extent: "unknown"; readonly path: Path; readonly about: string };
 
+/** A warning that is left out could hide behind those that a team has accepted, so this is generous. */
+const maxWarnings = 100;
+/** How often a fault may come up again, as with each bound of one field, before the search for more ends. */
+const patience = 5;
 /** A second or two of work. */
 const maxSteps = 3_000_000;
 
@@ -29,7 +33,7 @@ export function findMismatches(written: JsonSchema, read: JsonSchema): Mismatch[
     for (const mismatch of new Comparison(written, read).mismatches()) found.push(mismatch);
   } catch (error) {
     if (!(error instanceof OverBudget)) throw error;
-    if (found.length === 0) found.push(unknownOf());
+    found.push(unknownOf());
   }
   return found;
 }
@@ -76,7 +80,7 @@ class Comparison {
   *#partly(first: Example): Generator<Mismatch> {
     const cures: Rule[] = [];
     const reported: Refusal[] = [];
-    for (let example: Example | undefined = first; example && cures.length < 2 * maxRefusals; ) {
+    for (let example: Example | undefined = first; example && cures.length < patience * (reported.length + 1); ) {
       const refusals = this.#reasonsFor(example);
       if (refusals.length === 0) {
         const path = `${example.doubt?.path}`;
@@ -87,7 +91,7 @@ class Comparison {
         cures.push(refusal.cure);
         if (reported.some((earlier) => this.#repeats(refusal, earlier))) continue;
         yield* mismatchesOf(example, [refusal], "some");
-        if (reported.push(refusal) === maxRefusals) return;
+        if (reported.push(refusal) === maxWarnings) return;
       }
       example = this.#find(this.#listed, this.#rules.not(this.#read), ...cures);
     }

@@ -22,7 +22,7 @@ export interface Refusal {
 }
 
 /** More would only bury the first. */
-export const maxRefusals = 10;
+const maxRefusals = 10;
 
 /** Says why a rule refuses a value. */
 export class Refusals {

@@ -1,13 +1,20 @@
+import { Budget, OverBudget } from "../budget.js";
+import { memo } from "../maps.js";
 import { Automaton } from "../regex/automaton.js";
 import { exactly } from "../regex/expression.js";
 import { findText } from "../regex/find-text.js";
-import { type Demands, type Example, excludedBy, ofKind, sizesOf, type Tools } from "./demands.js";
+import { type Demands, doubtful, type Example, excludedBy, maxSize, ofKind, sizesOf, type Tools } from "./demands.js";
+
+/** Each search has a budget of its own, so that one hard field leaves the others to be compared. */
+const maxSteps = 1_500_000;
+const searched = memo<Example | undefined>(200);
 
 /** A string that meets the demands: one that reads well if that will do, and else a short one. */
 export function findString(demands: Demands, { judge, budget }: Tools): Example | undefined {
   const { min, max } = sizesOf(demands);
   if (min > max) return undefined;
-  budget.spend(min / 10);
+  if (min > maxSize) return doubtful("", "texts this long");
+  budget.spend(min / 100);
   const { pass, fail } = demands;
   const samples = pass.flatMap((test) => ("sample" in test && test.sample) || []);
   const text = [...samples, ..."a1", "", "a".repeat(min)].find(
@@ -16,10 +23,25 @@ export function findString(demands: Demands, { judge, budget }: Tools): Example 
   );
   if (text !== undefined) return { value: text };
 
-  const required = ofKind(pass, "pattern").map(({ expression }) => expression);
-  const forbidden = ofKind(fail, "pattern").map(({ expression }) => expression);
+  const [required, forbidden] = [ofKind(pass, "pattern"), ofKind(fail, "pattern")];
   const excluded = [...excludedBy(demands)].filter((value) => typeof value === "string");
-  if (excluded.length > 0) forbidden.push(exactly(excluded));
-  const value = findText(new Automaton(required, forbidden, budget), min, max, budget);
-  return value === undefined ? undefined : { value };
+  const sources = [required, forbidden].map((tests) => tests.map(({ source }) => source));
+  return searched(JSON.stringify([sources, excluded, min, max]), () => {
+    const own = new Budget(maxSteps);
+    try {
+      const others = [...forbidden.map(({ expression }) => expression), exactly(excluded)];
+      const automaton = new Automaton(
+        required.map(({ expression }) => expression),
+        others,
+        own,
+      );
+      const value = findText(automaton, min, max, own);
+      return value === undefined ? undefined : { value };
+    } catch (error) {
+      if (error instanceof OverBudget) return doubtful(samples[0] ?? "", "patterns this involved");
+      throw error;
+    } finally {
+      budget.spend(own.spent / 4);
+    }
+  });
 }

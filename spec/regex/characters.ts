@@ -1,5 +1,5 @@
 import type { Budget } from "../budget.js";
-import { dropOldest, entryOf } from "../maps.js";
+import { entryOf, memo } from "../maps.js";
 
 /** The characters that one atom of a pattern matches, such as `a`, `\d` or `[^\s@]`. */
 export interface CharacterSet {
@@ -43,7 +43,7 @@ export function alphabetOf(sets: readonly CharacterSet[], budget: Budget): strin
   return [...groups.values()];
 }
 
-const knownEdges = new Map<string, readonly number[]>();
+const knownEdges = memo<readonly number[]>(100);
 
 /** The code points past ASCII at which a set begins or ends. */
 function edgesOf({ source, has }: CharacterSet, budget: Budget): readonly number[] {
@@ -51,8 +51,7 @@ function edgesOf({ source, has }: CharacterSet, budget: Budget): readonly number
   const reach = /\\[pP]|\\u[{dD]|[\u{10000}-\u{10ffff}]/u.test(source) ? 0x110000 : 0x10000;
   if (reach === 0x10000 && !/^\.$|\\[sSux]|[^ -~]/.test(source)) return [];
   budget.spend(reach / 20);
-  dropOldest(knownEdges, 100);
-  return entryOf(knownEdges, source, () => {
+  return knownEdges(source, () => {
     const edges: number[] = [];
     for (let code = 0x80, inside = false; code < reach; code++) {
       if (has(String.fromCodePoint(code)) === inside) continue;

@@ -1,3 +1,4 @@
+import { memo } from "../maps.js";
 import { anyCharacter, type CharacterSet, characterSet, compile } from "./characters.js";
 
 /** A regular expression as a tree. Anchors and word boundaries are spelt as lookarounds. */
@@ -31,19 +32,23 @@ const atom =
 
 const maxLength = 20_000;
 const maxNesting = 50;
+/** A system's schemas use the same few patterns over and over. */
+const parsed = memo<Expression | undefined>(100);
 
 /** Something that no finite automaton can follow, such as a backreference. */
 class Irregular extends Error {}
 
 /** The tree of a pattern, or `undefined` if it is invalid, huge, or more than regular. */
 export function parsePattern(source: string): Expression | undefined {
-  if (source.length > maxLength || !compile(source)) return undefined;
-  try {
-    return new Parser(source).choice(0);
-  } catch (error) {
-    if (error instanceof Irregular) return undefined;
-    throw error;
-  }
+  if (source.length > maxLength) return undefined;
+  return parsed(source, () => {
+    try {
+      return compile(source) && new Parser(source).choice(0);
+    } catch (error) {
+      if (error instanceof Irregular) return undefined;
+      throw error;
+    }
+  });
 }
 
 /** The expression that matches these texts and no other. */

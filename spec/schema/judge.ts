@@ -1,5 +1,5 @@
 import type { Budget } from "../budget.js";
-import { entryOf } from "../maps.js";
+import { entryOf, memo } from "../maps.js";
 import { Automaton } from "../regex/automaton.js";
 import type { Expression } from "../regex/expression.js";
 import { decimalOf, isMultiple } from "./decimal.js";
@@ -8,6 +8,9 @@ import { type Rule, type Test, typeOf } from "./rules.js";
 
 /** Whether a value meets a rule, or `undefined` where that cannot be told. */
 type Verdict = boolean | undefined;
+
+/** The same samples meet the same patterns in one schema after another. */
+const knownMatches = memo<boolean>(1000);
 
 /** Holds values against rules. */
 export class Judge {
@@ -56,12 +59,8 @@ export class Judge {
       }
       case "multiple":
         return isMultiple(decimalOf(value as number), decimalOf(test.of));
-      case "pattern": {
-        const { expression } = test;
-        return entryOf(this.#automata, expression, () => new Automaton([expression], [], this.#budget)).accepts(
-          value as string,
-        );
-      }
+      case "pattern":
+        return this.#matches(test, value as string);
       case "items":
         return every(this.#distinct((value as unknown[]).slice(test.from, test.to)), (item) =>
           this.meets(test.rule, item),
@@ -75,6 +74,12 @@ export class Judge {
       case "opaque":
         return test.lenient ?? test.passes?.(value as string);
     }
+  }
+
+  #matches({ source, expression }: Extract<Test, { kind: "pattern" }>, text: string): boolean {
+    const run = (): boolean =>
+      entryOf(this.#automata, expression, () => new Automaton([expression], [], this.#budget)).accepts(text);
+    return text.length > 100 ? run() : knownMatches(`${text.length} ${text}${source}`, run);
   }
 
   #fields(names: string | Rule, rule: Rule, object: Record<string, unknown>): Verdict {

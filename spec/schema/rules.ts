@@ -16,7 +16,7 @@ export type Test = Readonly<
   /** Limits a number, or else a size. */
   | { kind: "bound"; on: JsonType; side: "min" | "max"; limit: number; exclusive: boolean }
   | { kind: "multiple"; on: "number"; of: number }
-  | { kind: "pattern"; on: "string"; expression: Expression; wants: string; sample?: string }
+  | { kind: "pattern"; on: "string"; source: string; expression: Expression; wants: string; sample?: string }
   /** The items from one index up to another, where the array has them. */
   | { kind: "items"; on: "array"; from: number; to: number; rule: Rule }
   | { kind: "unique"; on: "array" }

@@ -5,8 +5,10 @@ import { formats } from "./formats.js";
 import { isObject } from "./json-pointer.js";
 import type { Rule, Rules } from "./rules.js";
 
-/** The engine backtracks, so it is trusted only with a text on which that ends soon. */
-const maxBacktrackedLength = 16;
+/** The engine backtracks, so it is trusted only with a short text, and a pattern with few choices and no repeated group. */
+function endsSoon(source: string, text: string): boolean {
+  return text.length <= 16 && !/\)[*+{]/.test(source) && source.replace(/[^*+?{|]/g, "").length <= 4;
+}
 
 /** What a schema's `format`, `contentEncoding`, `contentMediaType` and `pattern` ask of a string. */
 export function textRules(schema: Record<string, unknown>, rules: Rules): Rule[] {
@@ -26,9 +28,9 @@ export function patternRule(source: string, rules: Rules): Rule {
   return rules.deferred(`pattern ${source}`, () => {
     const wants = `a match of ${quote(source.length > 60 ? `${source.slice(0, 60)}…` : source)}`;
     const expression = parsePattern(source);
-    if (expression) return { kind: "pattern", on: "string", expression, wants };
+    if (expression) return { kind: "pattern", on: "string", source, expression, wants };
     const passes = (text: string): boolean | undefined =>
-      text.length > maxBacktrackedLength ? undefined : compile(source)?.test(text);
+      endsSoon(source, text) ? compile(source)?.test(text) : undefined;
     return { kind: "opaque", on: "string", wants, passes };
   });
 }
@@ -38,7 +40,8 @@ function formatRule(name: string, rules: Rules): Rule {
     const wants = `of the format ${quote(name)}`;
     const known = formats.get(name);
     const expression = known && parsePattern(known.pattern);
-    if (expression) return { kind: "pattern", on: "string", expression, wants, sample: known.sample };
+    if (expression)
+      return { kind: "pattern", on: "string", source: known.pattern, expression, wants, sample: known.sample };
     if (name === "json-string") return { kind: "opaque", on: "string", wants, sample: "{}", passes: isJson };
     // Validators let any text pass for a format that they do not know, so an example need not fit it.
     return { kind: "opaque", on: "string", wants, lenient: true };

@@ -202,13 +202,29 @@ it("finds each fault, also in the options of a union", () => {
   ]);
 });
 
+it("finds many faults, and those beside a field that is too hard", () => {
+  expect(faults(z.object(fields(40, "f", z.number())), z.object(fields(40, "f", z.int())))).toHaveLength(40);
+  const [sent, read] = [
+    z.object({ b: text, c: z.enum(["x", "y"]) }),
+    z.object({ b: text.max(2 ** 31), c: z.literal("x") }),
+  ];
+  expect(faults(sent, read).map(([code, field]) => `${code} ${field}`)).toEqual(["partly-refused c", "uncertain b"]);
+  const renamed = faults(z.object({ id: text, h: z.hostname() }), z.object({ orderId: text, h: z.email() }));
+  expect(renamed).toContainEqual(["missing-field", "orderId", expect.anything()]);
+});
+
+it("never runs a pattern that could backtrack without end", () => {
+  const pattern = { pattern: "^((((a*)*)*)*)*\\1b$" };
+  expect(faults({ const: "a".repeat(16) }, pattern)).toEqual([["uncertain", "", undefined]]);
+});
+
 it("calls an error only what is wrong with every payload", () => {
   const [written, read] = [z.object({ a: text.nullable(), b: text }), z.object({ a: text, b: z.number() })];
   expect(faults(written, read)).toEqual([["type-mismatch", "b", { a: null, b: "a" }]]);
 });
 
 it("does not let many warnings hide another sender's error", () => {
-  const harmless = Array.from({ length: 30 }, (_, n) => publishes(`A.${n}`, { schema: json(id.partial()) }));
+  const harmless = Array.from({ length: 110 }, (_, n) => publishes(`A.${n}`, { schema: json(id.partial()) }));
   const senders = service("p", ...harmless, publishes("A.Last", { schema: json(cash) }));
   const [first] = checkTopologies([senders, service("c", consumes("A.*", { schema: json(id) }))]);
   expect(first).toMatchObject({ severity: "error", routingKey: "A.Last" });

@@ -23,7 +23,7 @@ export interface ScenarioResult {
 
 /** How a transport stands to the requirements of one origin. The lists hold requirements' numbers. */
 export interface Verdict {
-  /** It is `undecided` if a requirement is doubtful, or if the adapter's errors left nothing to judge. */
+  /** It is `undecided` if a requirement is doubtful, or if the adapter's errors left too little to judge. */
   outcome: "conforms" | "does-not-conform" | "undecided" | "not-tested";
   /** Each MUST that the transport broke, as a known failure or not. */
   broken: string[];
@@ -75,7 +75,7 @@ export function summarise(results: readonly ScenarioResult[], strict = false): P
   for (const { status } of results) counts[status]++;
   const statuses = results.map(countsAs);
   const acceptable = (status: Status): boolean => (strict ? status === "passed" : status !== "failed");
-  return { passed: statuses.includes("passed") && statuses.every(acceptable), counts };
+  return { passed: counts.passed > 0 && statuses.every(acceptable), counts };
 }
 
 export function byLevel({ scenarios }: KitReport): [Level, ScenarioResult[]][] {

@@ -20,11 +20,14 @@ function verdictOn(origin: Origin, results: readonly ScenarioResult[]): Verdict 
     if (findings.length > 0 || id !== CITED_BY_FILES) found[gravest ?? "unjudged"].push(id);
   }
   const { met, broken, doubtful, unjudged } = found;
-  const ran = results.some(({ requirement, status }) => requirement.origin === origin && status !== "not-run");
+  const own = results.filter(({ requirement }) => requirement.origin === origin);
+  const cutShort = own.filter((result) => result.failure && findingOf(result) === "unjudged");
   const outcome = (): Verdict["outcome"] => {
     if (broken.length > 0) return "does-not-conform";
-    if (!ran) return "not-tested";
-    return doubtful.length > 0 || met.length === 0 ? "undecided" : "conforms";
+    if (own.every(({ status }) => status === "not-run")) return "not-tested";
+    // An adapter that fails this often hides too much.
+    const isHidden = cutShort.length > Math.max(met.length / 4, 1);
+    return doubtful.length > 0 || met.length === 0 || isHidden ? "undecided" : "conforms";
   };
   return { outcome: outcome(), broken, doubtful, unjudged };
 }

@@ -54,6 +54,10 @@ it.each([
   expect(summarise([...results, result("failed")]).passed).toBe(false);
 });
 
+it("does not pass a run in which nothing passed, though every failure is known", () => {
+  expect(summarise([result("failed", true)]).passed).toBe(false);
+});
+
 it("shows in JUnit and Markdown which scenario fails the run", () => {
   const scenarios = [result("failed", true), result("passed", true)];
   const report = { adapter: "a", capabilities: [], durationMs: 1, ...summarise(scenarios), scenarios };

@@ -118,3 +118,14 @@ it("gives a verdict from its own requirements, and holds only the transport's fa
     { seed: 1, numRuns: 500 },
   );
 });
+
+it("gives no verdict where the adapter's errors hide much", () => {
+  const theirs = requirements.filter(({ origin }) => origin === "gomessaging").slice(0, 10);
+  const withErrors = (count) =>
+    theirs.map((requirement, index) => ({
+      requirement,
+      level: "wire",
+      ...(index < count ? { status: "failed", failure: { blame: "adapter" } } : { status: "passed" }),
+    }));
+  expect([2, 3].map((count) => verdictsOn(withErrors(count)).gomessaging.outcome)).toEqual(["conforms", "undecided"]);
+});

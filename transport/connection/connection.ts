@@ -63,7 +63,7 @@ export class Connection implements AsyncDisposable {
       onRefused: (role, error) => this.#lifecycle.onRefused(role, error),
       onGaveUp: (role, error) => this.#lifecycle.onGaveUp(role, error),
     });
-    const publishing = wirePublishing(settings, foundation, (service) => this.#registry.isHandlingFrom(service));
+    const publishing = wirePublishing(settings, foundation);
     const { events, changes, pipeline, links, watchdog } = foundation;
     const registering: RegistryNeeds = {
       publishing,

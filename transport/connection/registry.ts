@@ -133,13 +133,6 @@ export class Registry {
     return { whenReady: () => changes.until(isReady) };
   }
 
-  /** Whether a handler is at work on a message that has this `service` header. */
-  isHandlingFrom(service: string): boolean {
-    return [...this.undrained].some((consumer) =>
-      [...consumer.running()].some(({ unacked }) => unacked.delivery.properties.headers.service === service),
-    );
-  }
-
   /** Only a warning, because brokers before RabbitMQ 4.3 bind such a pattern. */
   #warnOfWildcards(endpoint: Endpoint): void {
     const problem = wildcardProblemAt(endpoint);

@@ -32,11 +32,7 @@ export interface Publishing {
   forwarder(queue: QueuePlan): Forwarder;
 }
 
-export function wirePublishing(
-  settings: Settings,
-  foundation: Foundation,
-  isHandlingFrom: (service: string) => boolean,
-): Publishing {
+export function wirePublishing(settings: Settings, foundation: Foundation): Publishing {
   const { serviceName, maxMessageBytes, maxPendingBytes, publishTimeoutMs, headerPrefix, codecs, recorder, logger } =
     settings;
   const { declare, delayPrefix, reconnect, stallTimeoutMs } = settings.broker;
@@ -46,15 +42,7 @@ export function wirePublishing(
   const window = new PublishWindow({ maxPendingBytes, publishTimeoutMs });
   const channels = new PublishChannels({ link, window, declare, reconnect, stallTimeoutMs, changes, watchdog, logger });
   const spans = new PublishSpans(telemetry, link);
-  const preparer = new Preparer({
-    serviceName,
-    maxMessageBytes,
-    headerPrefix,
-    spans,
-    recorder,
-    logger,
-    isHandlingFrom,
-  });
+  const preparer = new Preparer({ serviceName, maxMessageBytes, headerPrefix, spans, recorder, logger });
   const dispatcher = new Dispatcher(preparer, window, publishTimeoutMs);
   const ladder = new DelayLadder(delayPrefix);
   const delays = {

@@ -36,6 +36,8 @@ const mostNamed = 5;
 /** The attempts that wait for a drain. No such wait waits for another, or two handlers could hold each other up. */
 const waiting = new WeakSet<Permits>();
 const reported = new WeakSet<Permits>();
+/** A handler may wait for several drains at once, and be a part of only one. */
+const underWay = new Set<Drain>();
 
 /**
  * Waits for a drain. A handler that awaits this would wait for itself, so for that one it resolves when nothing else is
@@ -45,14 +47,18 @@ export async function awaitDrain(drain: Drain): Promise<void> {
   const { done } = drain;
   const reportAt = performance.now() + reportAfterMs;
   const over = new AbortController();
-  void done.then(() => over.abort());
+  void done.then(() => {
+    underWay.delete(drain);
+    over.abort();
+  });
   let caller: Permits | undefined;
   let aloneSince: number | undefined;
+  underWay.add(drain);
   // The caller has yet to await this.
   if (runsOf(drain).length > 0) await new Promise<void>(atEndOfTurn);
   try {
     for (let runs = runsOf(drain); runs.length > 0 && !over.signal.aborted; runs = runsOf(drain)) {
-      caller ??= findAwaiting(runs, ({ permits }) => permits.unacked.ends)?.permits;
+      caller ??= findAwaiting([...underWay].flatMap(runsOf), ({ permits }) => permits.unacked.ends)?.permits;
       if (caller) waiting.add(caller);
       const channels = drain.consumers().flatMap((consumer) => consumer.retiring());
       if (caller && channels.every((channel) => holdsOnlyWaiting(channel, runs))) {

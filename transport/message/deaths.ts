@@ -28,7 +28,8 @@ const mostDeaths = 32;
 
 /** A message's history, latest first. Its waits in the delay ladder are no part of it. */
 export function deathsOf(headers: Headers): Death[] {
-  const carried = readDeaths(parse(headers[ourHeaders.deaths]));
+  // Every copy names its origin. An older service that passes headers on to a new message drops that, and keeps this.
+  const carried = headers[ourHeaders.key] === undefined ? [] : readDeaths(parse(headers[ourHeaders.deaths]));
   const recent = readDeaths(headers["x-death"]).filter(({ queue }) => !isLevel(queue, headers));
   if (carried.length === 0) return recent.map((death) => (isFirst(death, headers) ? { ...death, first: true } : death));
   // RabbitMQ 3 counts on from the `x-death` of our copy, and so the sum is there already.

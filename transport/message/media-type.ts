@@ -24,9 +24,8 @@ export function isText(mediaType: string): boolean {
 
 /** Binary formats, some of whose values happen to read as JSON: the byte for 49 in MessagePack is the text `1`. */
 export function isBinaryFormat(mediaType: string): boolean {
-  return /proto(?:buf|col-?buf)|[/+.-]proto$|avro|msgpack|messagepack|cbor|bson|thrift|flatbuf|pickle|serialize/.test(
-    mediaType,
-  );
+  const names = /\b(?:proto(?:buf|col-?buffers?)?|avro|msgpack|messagepack|cbor|bson|thrift|flatbuffers?|pickle)\b/;
+  return names.test(mediaType) || /x-(?:python-serialize|java-serialized-object)$/.test(mediaType);
 }
 
 /** Types whose meaning is their bytes. Others, such as Protobuf, hold a value that needs a codec. */

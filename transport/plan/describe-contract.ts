@@ -1,7 +1,7 @@
 import type { Endpoint, JsonSchema } from "../../spec/index.js";
 import type { Keyed } from "../message/keys.js";
 import type { StandardSchema } from "../message/standard-schema.js";
-import { libraryOptionsOf } from "./library-options.js";
+import { correctionsOf, libraryOptionsOf } from "./library-options.js";
 
 /** The optional Standard JSON Schema interface. */
 interface Convertible {
@@ -23,10 +23,11 @@ export function describeContract(
 
 /** The wire carries a schema's input, so that is what is described. */
 function jsonSchemaOf(schema: StandardSchema, isReader: boolean): JsonSchema | undefined {
-  const libraryOptions = libraryOptionsOf(schema["~standard"].vendor, isReader);
+  const { vendor } = schema["~standard"];
+  const libraryOptions = libraryOptionsOf(vendor, isReader);
   try {
     const converted = (schema["~standard"] as Convertible).jsonSchema?.input({ target: "draft-07", libraryOptions });
-    return converted && JSON.parse(JSON.stringify(converted));
+    return converted && JSON.parse(JSON.stringify(converted, correctionsOf(vendor)));
   } catch {
     return undefined;
   }

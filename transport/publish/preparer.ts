@@ -3,6 +3,7 @@ import { quote } from "../../spec/text.js";
 import { HoplineError } from "../base/errors.js";
 import { andThen, type Eventually, orElse } from "../base/eventually.js";
 import { checkDuration, checkInteger, checkShortString, checkSignal, optional } from "../base/input.js";
+import type { Log } from "../base/logger.js";
 import { toError } from "../base/thrown.js";
 import { checkTable, checkTableSize, tableBytes } from "../driver/table-values.js";
 import { applySchema } from "../message/apply-schema.js";
@@ -21,7 +22,7 @@ import { AttributeWriter, type HeaderPrefix } from "./attributes.js";
 import type { OnOutcome } from "./outgoing-message.js";
 import type { PreparedMessage } from "./prepared-message.js";
 import type { PublishSpans } from "./publish-spans.js";
-import { ServiceHeader, type ServiceHeaderNeeds, type ServiceRules } from "./service-header.js";
+import { ServiceHeader, type ServiceRules } from "./service-header.js";
 
 /** What differs between the kinds of message. They are all prepared in the same steps. */
 export interface MessageRules extends ServiceRules {
@@ -39,7 +40,8 @@ export interface MessageRules extends ServiceRules {
   schemaOf(routingKey: string): StandardSchema | undefined;
 }
 
-export interface PreparerNeeds extends StageSettings, ServiceHeaderNeeds {
+export interface PreparerNeeds extends StageSettings {
+  readonly logger: Log;
   readonly headerPrefix: HeaderPrefix;
   readonly spans: PublishSpans;
   readonly recorder: Recorder | undefined;
@@ -54,7 +56,7 @@ export class Preparer {
   constructor(needs: PreparerNeeds) {
     this.#needs = needs;
     this.#attributes = new AttributeWriter(needs.headerPrefix, needs.serviceName);
-    this.#service = new ServiceHeader(needs);
+    this.#service = new ServiceHeader(needs.logger);
   }
 
   /** Needs no broker. It throws what it can tell at once, and `encoded` rejects with the rest. */

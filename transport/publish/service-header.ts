@@ -1,4 +1,4 @@
-import { CESpecVersion, type Headers, normalizeCEHeaders } from "../../spec/index.js";
+import { CESpecVersion, normalizeCEHeaders } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
 import type { Log } from "../base/logger.js";
 import type { Message } from "../message/message.js";
@@ -14,22 +14,16 @@ export interface ServiceRules {
   readonly keepsService?: "any" | "own";
 }
 
-export interface ServiceHeaderNeeds {
-  readonly logger: Log;
-  /** Whether a handler is at work on a message that has this `service` header. */
-  isHandlingFrom(service: string): boolean;
-}
-
 /**
  * Decides what becomes of a `service` header that the caller has given. One that came in with another message names
  * that message's sender, who has not asked for the response to this one.
  */
 export class ServiceHeader {
-  readonly #needs: ServiceHeaderNeeds;
+  readonly #logger: Log;
   readonly #warned = new Set<string>();
 
-  constructor(needs: ServiceHeaderNeeds) {
-    this.#needs = needs;
+  constructor(logger: Log) {
+    this.#logger = logger;
   }
 
   choose(given: unknown, { headers = {} }: Message, rules: ServiceRules): string {
@@ -37,7 +31,8 @@ export class ServiceHeader {
     if (given === service) return service;
     if (typeof given !== "string" || given === "") return this.#replace(rules, "it is no service's name.");
     if (keepsService === "any") return given;
-    const isPassedOn = this.#isPassedOn(given, headers);
+    // Nobody sets the version by hand.
+    const isPassedOn = CESpecVersion in normalizeCEHeaders(headers);
     if (!keepsService) return isPassedOn ? service : this.#replace(rules, "this call decides who gets the result.");
     if (!isPassedOn) return given;
     if (kind !== "request") return service;
@@ -45,14 +40,9 @@ export class ServiceHeader {
     return this.#replace(rules, `it was passed on from a received message. ${advice}`);
   }
 
-  /** Nobody sets the version by hand. A handler may also pass headers on without any of the attributes. */
-  #isPassedOn(given: string, headers: Headers): boolean {
-    return CESpecVersion in normalizeCEHeaders(headers) || this.#needs.isHandlingFrom(given);
-  }
-
   #replace({ exchange, service }: ServiceRules, why: string): string {
     const line = `hopline: a service header for exchange ${quote(exchange)} is replaced: ${why}`;
-    if (!this.#warned.has(line)) this.#needs.logger.warn(line);
+    if (!this.#warned.has(line)) this.#logger.warn(line);
     this.#warned.add(line);
     return service;
   }

@@ -167,7 +167,7 @@ export class RequestResponder implements Responder {
 function permanentIfUnsendable(cause: unknown): unknown {
   if (!(cause instanceof HoplineError) || cause instanceof PermanentError) return cause;
   const { code, issues } = cause;
-  if (code !== "INVALID_PAYLOAD" && code !== "TOO_LARGE" && code !== "INVALID_OPTION") return cause;
+  if (code !== "INVALID_PAYLOAD" && code !== "TOO_LARGE") return cause;
   const why = "The handler has run, but its result cannot be sent";
   return new PermanentError(why, { reason: "invalid-result", code, issues, cause });
 }

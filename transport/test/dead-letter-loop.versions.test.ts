@@ -70,9 +70,20 @@ describe.concurrent("a dead-letter loop that ends by the count in x-death", () =
 
   it.for(["{", "7", '[null,{"queue":1}]'])("begins anew after a history of %s", async (history, { bus, expect }) => {
     const { runs, channel, exchange } = await looping(bus, untilThird);
-    channel.publish(exchange, "Key", Buffer.from("1"), { headers: { "hopline-deaths": history } });
+    channel.publish(exchange, "Key", Buffer.from("1"), {
+      headers: { "hopline-key": "Key", "hopline-deaths": history },
+    });
     await expect.poll(() => runs.map(({ event }) => summaryOf(event))).toEqual(rounds);
   });
+});
+
+it("a loop through the stream's own exchange ends for a message that no handler gets to see", async ({
+  bus,
+  expect,
+}) => {
+  const { channel, exchange, listParked } = await looping(bus, untilThird, { sharesExchange: true });
+  channel.publish(exchange, "Key", Buffer.from("{bad"));
+  await expect.poll(listParked).toMatchObject([{ reason: "undecodable" }]);
 });
 
 it("a dead-letter exchange that leads to the dead queue leaves a message its reason", async ({ bus, expect }) => {

@@ -20,6 +20,7 @@ describe.concurrent("a body that gomessaging reads as JSON", () => {
     ["json", '{"a":1}', { a: 1 }],
     ["JSON; charset=utf-8", "7", 7],
     ["application/vnd.acme.v1", '{"a":1}', { a: 1 }],
+    ["application/vnd.acme.jobsonline.serialized.v1", "1", 1],
     ["application/x-json", '"text"', "text"],
     ["json", "{", "parked: undecodable"],
     ["application/vnd.acme.v1", "a;b", "parked: unknown-content-type"],

@@ -1,9 +1,9 @@
 import type { ParkedMessage } from "hopline";
 import { quote } from "../../../spec/text.js";
 import type { Deed, Run } from "./dead-queue.js";
-import { type Look, look } from "./look.js";
-import { Ownership, type Scope, type Target } from "./scope.js";
-import { isFiltered, needsLook, type Selection, Selector } from "./selection.js";
+import { type Look, look, otherReaderOf } from "./look.js";
+import { isShared, Ownership, type Scope, type Target } from "./scope.js";
+import { isFiltered, mayBeWhole, needsLook, type Selection, Selector } from "./selection.js";
 import { type Summary, summaryOf } from "./summary.js";
 import type { UnhandledCheck } from "./unhandled.js";
 
@@ -57,6 +57,8 @@ export async function change(deed: Deed, scope: Scope, given: Selection, options
 
   for (const { target, seen } of steps) {
     if (signal.aborted || left === 0) break;
+    // Asked first, since this run will show in the statistics too.
+    const otherReader = await otherReaderOf(target, scope);
     const messages: Summary[] = [];
     let matched = 0;
     const selects = (message: ParkedMessage): boolean => {
@@ -67,7 +69,7 @@ export async function change(deed: Deed, scope: Scope, given: Selection, options
       return true;
     };
     // A purge that leaves nothing has nothing to copy back, and so needs no write permission.
-    const takesAll = deed === "purge" && !dryRun && !target.isDoubtful && !isFiltered(selection);
+    const takesAll = deed === "purge" && !dryRun && !isShared(target) && !isFiltered(selection);
     const run: Run =
       seen?.matches === 0
         ? { total: seen.total, examined: seen.total, done: 0 }
@@ -80,8 +82,10 @@ export async function change(deed: Deed, scope: Scope, given: Selection, options
           });
     if (left !== undefined) left -= run.done;
     if (takesAll) matched = run.examined;
-    const isCounted = run.examined > 0 || !(run.failure || signal.aborted);
-    if (!ownership.isForeign(target)) results.push({ ...run, queue: target.queue.name, matched, isCounted, messages });
+    const isCounted = !otherReader && (run.examined > 0 || !(run.failure || signal.aborted));
+    const failure = run.failure ?? (otherReader ? new Error(otherReader) : undefined);
+    if (!ownership.isForeign(target))
+      results.push({ ...run, failure, queue: target.queue.name, matched, isCounted, messages });
   }
   // The limit or the signal may have ended it before the last queue.
   for (const { queue, isDoubtful } of scope.targets) {
@@ -117,7 +121,7 @@ async function plan(
     throw new Error(
       `Nothing was changed, since ${quote(failed.target.queue.name)} was not read in full. ${failed.problem}`,
     );
-  if (deed === "purge" && !agree) refuseLongerNumbers(ids);
+  if (!agree) refuseOtherIds(ids);
   for (const [start, id] of ids) if (start !== id) remark(`${quote(start)} stands for ${quote(id)}.`);
   for (const text of remarks) remark(text);
   for (const { matches } of queues) for (const message of matches) warnings.giveFor(message);
@@ -136,13 +140,11 @@ async function plan(
   };
 }
 
-/** Or a script that purges `order-1` twice would take `order-12` the second time. */
-function refuseLongerNumbers(ids: Look<unknown>["ids"]): void {
+/** Where no one is asked. Or a script that takes `order-1` twice would take `order-12` the second time. */
+function refuseOtherIds(ids: Look<unknown>["ids"]): void {
   for (const [start, id] of ids) {
-    if (start !== id && /^\d+$/.test(id.slice(start.length - 1)))
-      throw new Error(
-        `No message has the id ${quote(start)}, and ${quote(id)} may be another number. To purge that one, give its whole id.`,
-      );
+    if (start !== id && mayBeWhole(start, id))
+      throw new Error(`No message has the id ${quote(start)}. If you mean ${quote(id)}, give its whole id.`);
   }
 }
 

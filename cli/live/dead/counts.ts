@@ -1,5 +1,4 @@
 import type { QueueCounts } from "hopline";
-import type { ManagementApi, QueueInfo } from "hopline/tck";
 import { reasonOf } from "../../errors.js";
 import { type Broker, codeOf } from "../broker.js";
 
@@ -10,8 +9,6 @@ export type Count =
   | { readonly kind: "forbidden" | "unknown"; readonly why: string };
 
 const longestNameBytes = 255;
-/** The broker renews its statistics every five seconds. */
-const statisticsAgeMs = 8000;
 
 /** Lends a function that counts a queue over AMQP, and never rejects. */
 export function withCounter<T>(
@@ -32,17 +29,4 @@ export function withCounter<T>(
       }
     });
   });
-}
-
-/** The dead queue's name, if the statistics show messages that someone holds. No count over AMQP includes those. */
-export function heldIn(dead: QueueInfo | undefined): string | undefined {
-  return dead?.messages_unacknowledged ? dead.name : undefined;
-}
-
-/** How many are still held once the statistics can no longer be showing a run that has ended. */
-export async function countHeld(api: ManagementApi, dead: string): Promise<number> {
-  for (const end = performance.now() + statisticsAgeMs; ; await new Promise((wake) => setTimeout(wake, 250))) {
-    const held = (await api.queue(dead))?.messages_unacknowledged ?? 0;
-    if (held === 0 || performance.now() > end) return held;
-  }
 }

@@ -2,8 +2,8 @@ import type { ParkedMessage } from "hopline";
 import { reasonOf } from "../../errors.js";
 import { someOf } from "../../suggestion.js";
 import { count } from "../../terminal.js";
-import { countHeld } from "./counts.js";
-import { Ownership, type Scope, type Target } from "./scope.js";
+import { countHeld } from "../held.js";
+import { isShared, Ownership, type Scope, type Target } from "./scope.js";
 import { isFiltered, type Selection, Selector } from "./selection.js";
 
 /** What a look found in one queue. */
@@ -51,7 +51,7 @@ export async function look<T extends { readonly id: string }>(
   let hasSeenAll = true;
 
   for (const target of scope.targets) {
-    const { queue, counted = null, unread, isDoubtful } = target;
+    const { queue, counted = null, unread } = target;
     // Any later message may make the start of an id ambiguous.
     const limit = selection.id ? undefined : limitAfter(countMatches(seen));
     if (limit === 0 || signal.aborted) break;
@@ -61,7 +61,7 @@ export async function look<T extends { readonly id: string }>(
       continue;
     }
     const selects = (message: ParkedMessage): boolean => ownership.admits(target, message) && selector.matches(message);
-    const filter = isDoubtful || isFiltered(selection) ? selects : undefined;
+    const filter = isShared(target) || isFiltered(selection) ? selects : undefined;
     const { total, examined, failure } = await queue.browse({ filter, limit, signal }, (each) =>
       matches.push(keep(each)),
     );
@@ -101,13 +101,13 @@ function countMatches(queues: readonly Found<unknown>[]): number {
 }
 
 /** Finding nothing is no all-clear while another run, or another tool, holds messages of the queue. */
-async function withHeld<T>(found: Found<T>, { api }: Scope): Promise<Found<T>> {
-  const { target, matches, problem } = found;
-  const held = api && target.heldIn && matches.length === 0 && !problem ? await countHeld(api, target.heldIn) : 0;
-  if (held === 0) return found;
-  return {
-    ...found,
-    complete: false,
-    problem: `Another reader holds ${count(held, "more message")}. Try again once it has ended.`,
-  };
+async function withHeld<T>(found: Found<T>, scope: Scope): Promise<Found<T>> {
+  const problem = found.matches.length === 0 && !found.problem && (await otherReaderOf(found.target, scope));
+  return problem ? { ...found, complete: false, problem } : found;
+}
+
+/** Says so if someone else holds messages of the queue. */
+export async function otherReaderOf({ heldIn }: Target, { api }: Scope): Promise<string | undefined> {
+  const held = api && heldIn ? await countHeld(api, heldIn) : 0;
+  return held > 0 ? `Another reader holds ${count(held, "more message")}. Try again once it has ended.` : undefined;
 }

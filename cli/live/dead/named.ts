@@ -10,11 +10,12 @@ import { quote } from "../../../spec/text.js";
 import { reasonOf } from "../../errors.js";
 import { likelyMeant, someOf } from "../../suggestion.js";
 import type { Broker } from "../broker.js";
+import { heldIn } from "../held.js";
 import { hasHighLimit, isDeclaredForKeeping } from "../keeping.js";
 import { readVhost } from "../vhost.js";
-import { heldIn, withCounter } from "./counts.js";
+import { withCounter } from "./counts.js";
 import { DeadQueue } from "./dead-queue.js";
-import type { Scope, Target } from "./scope.js";
+import { isShared, type Scope, type Target } from "./scope.js";
 import { namesakeOf, predictableQueuesOf, queuesOf, type ServiceQueue } from "./service-queues.js";
 
 export interface NameOptions {
@@ -41,12 +42,12 @@ const managementPatienceMs = { queue: 3000, service: 15_000 };
 export async function resolveName(broker: Broker, name: string, options: NameOptions): Promise<Scope> {
   const catalog = await readCatalog(broker, name);
   const { listing, owners } = catalog;
-  const targetOf = ({ queue, isDoubtful }: ServiceQueue): Target => {
+  const targetOf = ({ queue, ...doubts }: ServiceQueue): Target => {
     const prefix = ladderOf(queue, catalog);
     const isKeeping = prefix !== undefined || queue === orphansOf(broker) || ownerOfDeadQueue(queue) !== undefined;
     const dead = listing?.infos.get(deadQueueName(queue)) ?? (isKeeping ? listing?.infos.get(queue) : undefined);
     const isHigh = !!options.assumeHighLimit || (!!listing && !!dead && hasHighLimit(dead, listing.version));
-    return { queue: new DeadQueue(broker, queue, isHigh, prefix), isDoubtful, heldIn: heldIn(dead) };
+    return { queue: new DeadQueue(broker, queue, isHigh, prefix), ...doubts, heldIn: heldIn(dead) };
   };
   const found = { name, api: listing?.api };
   const ofService = await serviceQueuesIn(catalog, broker, name);
@@ -111,9 +112,10 @@ function probeQueues(broker: Broker, name: string): Promise<Catalog> {
 }
 
 /** Who reads a queue is asked only where its name leaves a doubt. */
-async function serviceQueuesIn({ owners }: Catalog, broker: Broker, service: string): Promise<ServiceQueue[]> {
+async function serviceQueuesIn({ owners, listing }: Catalog, broker: Broker, service: string): Promise<ServiceQueue[]> {
   const byName = queuesOf(service, owners);
-  return byName.some((each) => each.isDoubtful) ? queuesOf(service, owners, (await readVhost(broker)).readers) : byName;
+  const isInDoubt = listing && byName.some(isShared);
+  return isInDoubt ? queuesOf(service, owners, (await readVhost(broker)).readers) : byName;
 }
 
 function isQueueIn({ owners }: Catalog, broker: Broker, name: string): boolean {

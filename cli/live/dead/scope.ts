@@ -22,12 +22,19 @@ export interface Target {
   readonly queue: DeadQueue;
   /** Its name fits the service with a `queueSuffix`, and just as well a service with a longer name. */
   readonly isDoubtful?: boolean;
+  /** It bears the service's very name, which also fits a service with a shorter name and a `queueSuffix`. */
+  readonly isContested?: boolean;
   /** How many messages a survey has counted in it, if it could. */
   readonly counted?: number;
   /** Why it is not to be read. */
   readonly unread?: string;
   /** Its dead queue, if the statistics show that someone holds messages of it. */
   readonly heldIn?: string;
+}
+
+/** Whether the queue may hold another service's messages. */
+export function isShared({ isDoubtful, isContested }: Pick<Target, "isDoubtful" | "isContested">): boolean {
+  return !!(isDoubtful || isContested);
 }
 
 /** Tells a service's messages from others in the queues that may not be its own, by who parked them. */
@@ -45,7 +52,8 @@ export class Ownership {
   }
 
   admits(target: Target, { parkedBy }: ParkedMessage): boolean {
-    if (!target.isDoubtful || parkedBy === this.#scope.name || (parkedBy === "" && this.#takesUnsigned)) {
+    const takesUnsigned = this.#takesUnsigned || !target.isDoubtful;
+    if (!isShared(target) || parkedBy === this.#scope.name || (parkedBy === "" && takesUnsigned)) {
       this.#owned.add(target);
       return true;
     }

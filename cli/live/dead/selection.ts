@@ -21,7 +21,8 @@ type Described = Pick<ParkedMessage, "id" | "type" | "reason" | "parkedAt">;
 
 /** Those of hopline, its extensions and the broker. A handler can give any other. */
 const knownReasons = [
-  ...["attempts-exhausted", "permanent", "no-handler", "undecodable", "invalid-payload", "held-too-long", "orphaned"],
+  ...["attempts-exhausted", "permanent", "no-handler", "undecodable", "invalid-payload", "invalid-result"],
+  ...["held-too-long", "orphaned"],
   ...["redelivered-too-often", "unknown-content-type", "unknown-encoding", "unknown-schema", "too-large"],
   ...["not-encrypted", "unknown-key", "wrong-key", "forbidden"],
   ...["token-missing", "token-invalid", "token-mismatch", "token-expired", "token-revoked"],
@@ -38,6 +39,13 @@ export function isFiltered({ id, type, reason, since, until }: Selection): boole
 /** Whether only the messages themselves can tell what was meant, or that it is misspelt. */
 export function needsLook({ id, reason }: Selection): boolean {
   return id !== undefined || !!reason?.some((each) => !knownReasons.includes(each));
+}
+
+/** Whether the start of an id could be the whole id of a message that is gone. That of a UUID or the like could not. */
+export function mayBeWhole(start: string, id: string): boolean {
+  const isRandom = /^(?=.*[a-f-])[\da-f-]{20,}$/i.test(id) || /^[\dA-Z]{26}$/.test(id);
+  if (isRandom && start.length >= 4) return false;
+  return /\d$/.test(start) || /^[^\p{L}\d]/u.test(id.slice(start.length));
 }
 
 /** The period that was asked for, spelt out. Throws if no moment is in it. */

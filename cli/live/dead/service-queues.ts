@@ -10,6 +10,7 @@ import { ephemeralSuffix, isNamedAfter, readServiceQueueName } from "../names.js
 export interface ServiceQueue {
   readonly queue: string;
   readonly isDoubtful: boolean;
+  readonly isContested?: true;
 }
 
 /** Whom a queue is named after, unless it is ephemeral and so parks nothing. */
@@ -37,19 +38,14 @@ export function queuesOf(
   queues: readonly string[],
   readers: ReadonlyMap<string, ReadonlySet<string>> = new Map(),
 ): ServiceQueue[] {
-  const named = queues.flatMap((queue) => {
-    const namesake = namesakeOf(queue);
-    return namesake && isNamedAfter(namesake.owner, service) ? { queue, ...namesake } : [];
-  });
-  const known = [
-    ...named.filter((each) => !each.mayHaveSuffix).map((each) => each.owner),
-    ...[...readers.values()].flatMap((each) => [...each]),
-  ];
-  const longer = [...new Set(known)].filter((other) => other !== service && isNamedAfter(other, service));
-  return named
-    .flatMap(({ queue, owner }): ServiceQueue[] => {
-      if (owner === service || readers.get(queue)?.has(service)) return [{ queue, isDoubtful: false }];
-      return longer.some((other) => isNamedAfter(owner, other)) ? [] : [{ queue, isDoubtful: true }];
+  return queues
+    .flatMap((queue): ServiceQueue[] => {
+      const { owner = "", mayHaveSuffix } = namesakeOf(queue) ?? {};
+      if (!(mayHaveSuffix ? isNamedAfter(owner, service) : owner === service)) return [];
+      const isAmbiguous = mayHaveSuffix && owner.includes("-");
+      if (!isAmbiguous || readers.get(queue)?.has(service)) return [{ queue, isDoubtful: false }];
+      if (readers.has(queue)) return [];
+      return [owner === service ? { queue, isDoubtful: false, isContested: true } : { queue, isDoubtful: true }];
     })
     .sort((a, b) => Number(a.isDoubtful) - Number(b.isDoubtful) || (a.queue < b.queue ? -1 : 1));
 }

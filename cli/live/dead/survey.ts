@@ -1,9 +1,10 @@
 import type { QueueInfo } from "hopline/tck";
 import { ladderName, ownerOfDeadQueue } from "../../../spec/retry-names.js";
 import type { Broker } from "../broker.js";
+import { heldIn } from "../held.js";
 import { hasHighLimit, isDeclaredForKeeping, survivesBrowsing } from "../keeping.js";
 import { askEach, readVhost, silentStates } from "../vhost.js";
-import { type Count, heldIn, withCounter } from "./counts.js";
+import { type Count, withCounter } from "./counts.js";
 import { DeadQueue } from "./dead-queue.js";
 import type { Scope, Target } from "./scope.js";
 

@@ -60,10 +60,11 @@ export function countedFor({ name, tie }: LeftQueue): string[] {
   return tie.kind === "sending" ? [name] : [name, deadQueueName(name)];
 }
 
-/** Whether what the queue has parked is the service's. With a suffix, an unknown reader makes it likelier another's. */
+/** Whether what the queue has parked is the service's. With a suffix, it is not if another is seen to read it. */
 export function answersFor({ name, service, tie }: LeftQueue, live: VhostState, counts: Counts): boolean {
   if (tie.kind !== "suffix") return tie.kind === "name";
-  return !counts.get(name)?.consumers || !!live.readers.get(name)?.has(service);
+  const readers = live.readers.get(name);
+  return readers ? readers.has(service) : !counts.get(name)?.consumers || live.blindSpot !== undefined;
 }
 
 export function* abandonedQueues(left: readonly LeftQueue[], live: VhostState, counts: Counts): Iterable<Drift> {

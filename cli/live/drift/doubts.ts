@@ -37,8 +37,10 @@ export function doubtAbout(
 function unseenReader(queue: string, { consumersListed, blindSpot }: VhostState, counts: Counts): Doubt | undefined {
   const { named = 0, nameless = 0 } = consumersListed.get(queue) ?? {};
   const counted = counts.get(queue);
-  const isAccountedFor =
-    counted !== undefined && counted.consumers <= named && !(blindSpot && counted.isFromStatistics);
+  // A quorum queue with a single active consumer counts only that one, so no count vouches for those that are unseen.
+  const isAccountedFor = blindSpot
+    ? counted?.consumers === 0 && !counted.isFromStatistics
+    : counted !== undefined && counted.consumers <= named;
   if (isAccountedFor && nameless === 0) return undefined;
   if (blindSpot) {
     const cause = `another service may be reading the queue unseen: ${blindSpot.cause}`;

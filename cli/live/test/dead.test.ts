@@ -7,7 +7,7 @@ import {
 } from "hopline/spec";
 import { describe, expect, it } from "vitest";
 import { summarize } from "../dead/errors-summary.js";
-import { matchesType, periodOf, Selector } from "../dead/selection.js";
+import { matchesType, mayBeWhole, periodOf, Selector } from "../dead/selection.js";
 import { queuesOf } from "../dead/service-queues.js";
 import { readMoment } from "../dead/times.js";
 import { unhandledCheck } from "../dead/unhandled.js";
@@ -86,6 +86,17 @@ describe("a selection", () => {
     fc.assert(property, seeded);
   });
 
+  it.for([
+    ["A-1", "A-1-refund", true],
+    ["inv-7", "inv-72:v2", true],
+    ["order", "order.copy", true],
+    ["7", "7f3a", true],
+    ["1000", "100000000000000000000012", true],
+    ["c0f", "c0ffee", false],
+    ["142e0ed3", "142e0ed3-b99a-4cc4-b2ba-931e01ac7990", false],
+    ["01JF3", "01JF3Z8Q4M7X2B9C5D6E7F8G9H", false],
+  ])("may take %s for another id than %s: %s", ([start, id, may]) => expect(mayBeWhole(start, id)).toBe(may));
+
   it("does not move on to a longer id where another filter leaves out the whole one", () => {
     const selector = tried({ id: ["1"], type: ["B"] }, [
       { id: "1", type: "A" },
@@ -119,11 +130,7 @@ describe("a service's queues", () => {
     ];
     const property = fc.property(fc.uniqueArray(name, { minLength: 1 }), (services) => {
       const found = queuesOf(services[0], services.flatMap(all));
-      expect(found).toEqual(
-        all(services[0])
-          .sort()
-          .map((queue) => ({ queue, isDoubtful: false })),
-      );
+      expect(found.flatMap(({ queue, isDoubtful }) => (isDoubtful ? [] : queue))).toEqual(all(services[0]).sort());
     });
     fc.assert(property, seeded);
   });

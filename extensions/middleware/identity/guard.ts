@@ -48,6 +48,10 @@ export function guard(options: GuardOptions): Middleware {
     if (source !== undefined && maySendAs(service, source) !== true) {
       forbid(`may not send as source ${quote(source)}. If it should, say so in the guard's maySendAs`);
     }
+    const caller = kind === "request" ? headerText(headers.service) : undefined;
+    if (caller && caller !== service && maySendAs(service, caller) !== true) {
+      forbid(`may not have the response sent to ${quote(caller)}. If it should, say so in the guard's maySendAs`);
+    }
     if (!roles || kind === "result") return;
     if (role === undefined) forbid("names no role, and this guard needs one");
     else if (!roles.has(role)) forbid(`acts in the role ${quote(role)}, which this guard does not let in`);

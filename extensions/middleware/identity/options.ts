@@ -39,7 +39,7 @@ export interface GuardOptions {
   services?: readonly string[];
   /** The roles that are let in. Replies and responses need none. Default: any, or none. */
   roles?: readonly string[];
-  /** Whether a service may send events with this `source`. Default: only if that is its name. */
+  /** Whether a service may send events with this `source`, or name it as the caller of a request. Default: only if that is its name. */
   maySendAs?(service: string, source: string): boolean;
   /** Asked last, at each attempt. If it throws, the message is retried. Default: nothing is revoked. */
   isRevoked?(identity: Identity, message: EncodedMessage): boolean | PromiseLike<boolean>;

@@ -167,6 +167,16 @@ describe.concurrent("sign and guard", () => {
     expect(await Promise.all(fates)).toEqual(["shop", "forbidden", "forbidden", "forbidden", "forbidden"]);
   });
 
+  it("let a request name another caller only if maySendAs allows it", async ({ expect, onTestFinished }) => {
+    const maySendAs = (service, name) => [service, "till"].includes(name);
+    const { publisher, events, parked } = await requestPair(busFor(onTestFinished), {
+      sender: { use: [sign({ secret })] },
+      receiver: { use: [guard({ secret, maySendAs })] },
+    });
+    for (const service of ["bank", "till"]) await publisher.publish("Ask", service, { service });
+    await expect.poll(() => [reasons(parked), events.map(({ payload }) => payload)]).toEqual([["forbidden"], ["till"]]);
+  });
+
   it("tie each service to its own keys, of any kind", async ({ expect, onTestFinished }) => {
     const bus = busFor(onTestFinished);
     const ed = generateKeyPairSync("ed25519");

@@ -50,6 +50,20 @@ describe.concurrent("a handler that awaits close()", () => {
     },
   );
 
+  it("may close another connection too, whose handler does the same", async ({ bus, expect }) => {
+    const both = latch();
+    let running = 0;
+    const handler = async () => {
+      if (++running === 2) both.open();
+      await both.opened;
+      await Promise.all(loops.map(({ service }) => service.close(patient)));
+    };
+    const loops = [loop(bus, { handler }), loop(bus, { handler })];
+    for (const { service, publisher } of loops) await service.start().then(() => publisher.publish("Stop", 1));
+    await expect.poll(() => loops.map(({ service }) => service.health().status)).toEqual(["closed", "closed"]);
+    for (const { queue } of loops) expect(await countsOf(bus, queue)).toEqual({ messages: 0, consumers: 0 });
+  });
+
   it("may be middleware, and may do so by disposing", async ({ bus, expect }) => {
     const use = [(_message, _next) => service[Symbol.asyncDispose](), passing];
     const { service, publisher } = loop(bus, { consumer: { use } });

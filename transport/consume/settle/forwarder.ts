@@ -110,7 +110,7 @@ export class Forwarder {
       [ourHeaders.parkedAt]: new Date().toISOString(),
       [ourHeaders.parkedBy]: this.#needs.serviceName,
     };
-    if (await this.#deadLetter(held, bookkeeping)) return true;
+    if (await this.#deadLetter(held, bookkeeping, error)) return true;
     if (this.#queue.isEphemeral) return false;
 
     const { name, deadQueue } = this.#queue;
@@ -130,14 +130,15 @@ export class Forwarder {
   }
 
   /** Publishes instead of rejecting: the broker drops a rejected message if nothing is bound to the exchange. */
-  async #deadLetter(held: HeldDelivery, bookkeeping: Headers): Promise<boolean> {
+  async #deadLetter(held: HeldDelivery, bookkeeping: Headers, error: Error): Promise<boolean> {
     const exchange = textOf(this.#queue.arguments["x-dead-letter-exchange"]);
     if (exchange === undefined) return false;
     const { origin, delivery } = held;
     const routingKey = textOf(this.#queue.arguments["x-dead-letter-routing-key"]) ?? origin.routingKey;
     const earlier = deathsOf(delivery.properties.headers);
-    // One that has waited in another queue since is in a loop that its handler ends.
-    const hasBounced = ourHeaders.parkedAt in delivery.properties.headers && earlier[0]?.reason !== "expired";
+    // One that has waited in another queue since is in a loop that its handler ends, if it ever gets to one.
+    const isInLoop = earlier[0]?.reason === "expired" && !isOurRefusal(error);
+    const hasBounced = ourHeaders.parkedAt in delivery.properties.headers && !isInLoop;
     const cameThatWay = origin.routingKey === routingKey || hasBounced;
     // It would come back to this queue without end.
     if ([origin.exchange, delivery.exchange].includes(exchange) && cameThatWay) return false;
@@ -189,6 +190,11 @@ export class Forwarder {
 /** Whether a failure says nothing about the destination itself. */
 function isOutage(thrown: unknown): boolean {
   return thrown instanceof HoplineError && ["NOT_SENT", "OUTCOME_UNKNOWN", "CLOSED"].includes(thrown.code);
+}
+
+/** Whether the failure is hopline's finding, and not the handler's choice. */
+function isOurRefusal(error: Error): boolean {
+  return error instanceof HoplineError && error.code !== "PERMANENT" && error.code !== "RETRY";
 }
 
 function progressOf(held: HeldDelivery): Headers {

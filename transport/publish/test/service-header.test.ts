@@ -21,9 +21,6 @@ async function threeServices(bus, pick = (headers) => headers, options = {}) {
   return { requests, events, answered, warnings: () => bus.logs.filter((line) => line.includes("service header")) };
 }
 
-const withoutAttributes = (headers) =>
-  Object.fromEntries(Object.entries(headers).filter(([name]) => !/^ce-/.test(name)));
-
 describe.concurrent("a service header", () => {
   it("that the caller gives decides who gets the response", async ({ bus, expect }) => {
     const { requests, answered, warnings } = await threeServices(bus);
@@ -32,11 +29,15 @@ describe.concurrent("a service header", () => {
     expect(warnings()).toEqual([]);
   });
 
-  it.for([
-    ["with all the others", (headers) => headers],
-    ["without the attributes", withoutAttributes],
-  ])("that a handler passes on %s is replaced, with one warning", async ([, pick], { bus, expect }) => {
-    const { events, answered, warnings } = await threeServices(bus, pick);
+  it("that a handler picks out of its message sends the response to that message's sender", async ({ bus, expect }) => {
+    const { events, answered, warnings } = await threeServices(bus, ({ service }) => ({ service }));
+    await events.publish("Key", 1);
+    await expect.poll(() => answered).toEqual(["shop"]);
+    expect(warnings()).toEqual([]);
+  });
+
+  it("that a handler passes on with all the others is replaced, with one warning", async ({ bus, expect }) => {
+    const { events, answered, warnings } = await threeServices(bus);
     await Promise.all([events.publish("Key", 1), events.publish("Key", 2)]);
     await expect.poll(() => answered).toEqual(["gateway", "gateway"]);
     expect(warnings()).toEqual([expect.stringMatching(/^warn: .*keepServiceHeader: true/)]);

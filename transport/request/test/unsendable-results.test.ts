@@ -1,4 +1,5 @@
 import { defineRequest, listParked } from "hopline";
+import { sign } from "hopline/middleware";
 import { describe } from "vitest";
 import { z } from "zod";
 import { failureOf } from "../../../test/bus.js";
@@ -31,6 +32,15 @@ describe.concurrent("a result that cannot be sent", () => {
     const { publisher } = await requestPair(bus, { handler: () => ({ rowId: 1n }) });
     const { remote } = await failureOf(publisher.request("Ask", 1));
     expect(remote).toEqual({ code: "INVALID_PAYLOAD", message: expect.stringContaining("BigInt") });
+  });
+
+  it("is not confused with a signing key that is missing for a moment", async ({ bus, expect }) => {
+    const keys = ["", "k".repeat(32)];
+    const use = [sign({ secret: () => keys[Math.min(events.length - 1, 1)] })];
+    const { publisher, events, parked } = await requestPair(bus, { receiver: { ...receiver, use }, handler: () => 1 });
+    await publisher.publish("Ask", 1);
+    await expect.poll(() => events).toHaveLength(2);
+    expect(parked).toEqual([]);
   });
 
   it("is not confused with a publish that the handler itself got wrong", async ({ bus, expect }) => {
