@@ -1,34 +1,23 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
-import { register as asyncapi } from "./commands/asyncapi.js";
-import { register as check } from "./commands/check.js";
-import { register as dead } from "./commands/dead.js";
-import { register as diagram } from "./commands/diagram.js";
-import { register as discover } from "./commands/discover.js";
-import { register as drift } from "./commands/drift.js";
-import { register as exportTopology } from "./commands/export.js";
-import { register as publish } from "./commands/publish.js";
-import { register as request } from "./commands/request.js";
-import { register as tail } from "./commands/tail.js";
-import { register as tck } from "./commands/tck.js";
 import { ExitCode, reasonOf, WrongCall } from "./errors.js";
 import { complain, outliveClosedPipes } from "./terminal.js";
 
-// Every call loads all of these, so each imports the transport, the kit or a large library only inside its action.
-const commands: ((program: Command) => void)[] = [
-  exportTopology,
-  check,
-  diagram,
-  asyncapi,
-  discover,
-  drift,
-  publish,
-  request,
-  tail,
-  dead,
-  tck,
-];
+// A call loads only its own command. Help loads them all, so each imports a large library only inside its action.
+const commands = new Map<string, () => Promise<{ register(program: Command): void }>>([
+  ["export", () => import("./commands/export.js")],
+  ["check", () => import("./commands/check.js")],
+  ["diagram", () => import("./commands/diagram.js")],
+  ["asyncapi", () => import("./commands/asyncapi.js")],
+  ["discover", () => import("./commands/discover.js")],
+  ["drift", () => import("./commands/drift.js")],
+  ["publish", () => import("./commands/publish.js")],
+  ["request", () => import("./commands/request.js")],
+  ["tail", () => import("./commands/tail.js")],
+  ["dead", () => import("./commands/dead.js")],
+  ["tck", () => import("./commands/tck.js")],
+]);
 
 const example = `
 Example:
@@ -52,7 +41,8 @@ const program = new Command("hopline")
       ),
   })
   .exitOverride();
-for (const register of commands) register(program);
+const named = commands.get(process.argv[2] ?? "");
+for (const load of named ? [named] : commands.values()) (await load()).register(program);
 
 outliveClosedPipes();
 program.parseAsync().catch((error: unknown) => {
