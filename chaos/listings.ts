@@ -5,6 +5,11 @@ import { services } from "./workload.js";
 export const heldAtMostMs = 75_000;
 /** How much later than the loss of a node the run may learn of it. */
 const lossNoticedWithinMs = 500;
+/**
+ * A listing that has waited this long in vain may have subscribed on a node that is cut off. That node passes it on
+ * after it has rejoined, up to a minute later, and then holds the first batch for a moment.
+ */
+const unanswered = { afterMs: 5000, messages: 10 };
 
 type Listing = Extract<Entry, { kind: "listed" | "listing-failed" }>;
 
@@ -45,6 +50,7 @@ function follow(
   const known: Copies = new Map();
   const short: ListingAccount["short"][number][] = [];
   let [answered, excused, heldUntil] = [0, 0, Number.NEGATIVE_INFINITY];
+  let maySubscribeUntil = Number.NEGATIVE_INFINITY;
   for (const listing of listings) {
     if (listing.kind === "listed") {
       answered++;
@@ -53,9 +59,10 @@ function follow(
       // A full answer proves that no earlier listing holds anything.
       if (lacking === 0) heldUntil = Number.NEGATIVE_INFINITY;
       else if (listing.startedAt <= heldUntil) excused++;
+      else if (listing.startedAt <= maySubscribeUntil && lacking <= unanswered.messages) excused++;
       else short.push({ at: listing.at, listed: listing.events.length, lacking });
       for (const [n, copies] of shown) known.set(n, Math.max(copies, known.get(n) ?? 0));
-    }
+    } else if (listing.at - listing.startedAt >= unanswered.afterMs) maySubscribeUntil = listing.at + heldAtMostMs;
     if (mayStillHold(listing, losses)) heldUntil = listing.at + heldAtMostMs;
   }
   return { known, answered, failed: listings.length - answered, excused, short };

@@ -42,6 +42,14 @@ test("a listing that read nothing excuses nothing", () => {
   expect(shortAt(listed(1_000, 7), lost(1_950), listed(2_000), listed(3_000))).toEqual([2_000, 3_000]);
 });
 
+test("a listing that got no answer excuses one batch, even after full listings", () => {
+  const all = Array.from({ length: 20 }, (_, n) => n);
+  const before = [listed(1_000, ...all), { ...failed(12_000, 0), startedAt: 2_000 }, listed(13_000, ...all)];
+  const late = 13_000 + heldAtMostMs;
+  const after = [listed(14_000, ...all.slice(10)), listed(15_000, ...all.slice(11)), listed(late, ...all.slice(1))];
+  expect(shortAt(...before, ...after)).toEqual([15_000, late]);
+});
+
 test("the loss of a node excuses short listings only if it met one under way", () => {
   expect(shortAt(listed(1_000, 7), lost(1_010), listed(3_000))).toEqual([]);
   expect(shortAt(listed(1_000, 7), lost(2_000), listed(3_000))).toEqual([3_000]);
