@@ -32,6 +32,9 @@ const changeGlobals = [
   "transport/base/test/timing.test.ts",
 ];
 
+// Tests start very many processes, and each would spend longer on reading extra certificates than on starting.
+const usesTls = /^(amqps|https):/m.test(`${process.env.RABBITMQ_URL}\n${process.env.RABBITMQ_MANAGEMENT_URL}`);
+
 export default defineConfig({
   resolve: { alias },
   test: {
@@ -41,6 +44,7 @@ export default defineConfig({
     ],
     // Tests mostly wait for a broker, so two workers fit on a core. Past eight, the one broker is the limit.
     maxWorkers: Math.min(2 * availableParallelism(), 8),
+    env: usesTls ? {} : { NODE_EXTRA_CA_CERTS: "" },
     testTimeout: 60_000,
     hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 25 } },
