@@ -2,7 +2,6 @@ import { Spelling } from "../spec/checks/spelling.js";
 import { quote } from "../spec/text.js";
 import { WrongCall } from "./errors.js";
 
-const mostNamed = 8;
 /** A shorter word is part of too many others. */
 const shortestPart = 4;
 
@@ -34,7 +33,7 @@ export function codesIn<T extends string>(
 }
 
 /** The first few names, and how many more there are. */
-export function someOf(names: Iterable<string>): string {
+export function someOf(names: Iterable<string>, mostNamed = 8): string {
   const all = [...names];
   const more = all.length > mostNamed ? ` and ${all.length - mostNamed} more` : "";
   return all.slice(0, mostNamed).map(quote).join(", ") + more;

@@ -46,3 +46,8 @@ export function readLadderName(name: string): { prefix: string; step: number | L
   const [, prefix, level, end] = /^(.*)\.(?:(\d+)|(out|discard|relay|orphans|sink))$/s.exec(name) ?? [];
   return prefix === undefined ? undefined : { prefix, step: (end as LadderEnd | undefined) ?? Number(level) };
 }
+
+/** Whether the name is that of a dead queue or of a ladder's orphans, where messages wait for an operator. */
+export function isKeepingQueue(name: string): boolean {
+  return ownerOfDeadQueue(name) !== undefined || readLadderName(name)?.step === "orphans";
+}

@@ -11,6 +11,20 @@ export function quote(name: string | undefined): string {
   return printable(JSON.stringify(name ?? ""));
 }
 
+/** Whether a text fits a pattern in which `*` stands for any characters. */
+export function matchesGlob(pattern: string, text: string): boolean {
+  const [first = "", ...pieces] = pattern.split("*");
+  const last = pieces.pop();
+  if (last === undefined) return pattern === text;
+  let at = first.length;
+  for (const piece of pieces) {
+    const found = text.indexOf(piece, at);
+    if (found < 0) return false;
+    at = found + piece.length;
+  }
+  return text.startsWith(first) && text.endsWith(last) && at <= text.length - last.length;
+}
+
 /** Makes identifiers that resemble their names, hold only ASCII letters, digits and `_`, and never repeat. */
 export class Identifiers {
   readonly #timesTaken = new Map<string, number>();

@@ -2,8 +2,7 @@ import { existsSync } from "node:fs";
 import { DefaultExchangeName, type Finding, findingCodes } from "hopline/spec";
 import { entryOf } from "../../spec/maps.js";
 import { WrongCall } from "../errors.js";
-import { readText } from "../input/files.js";
-import { formatPath, type JsonPath, parseJson } from "../input/json.js";
+import { formatPath, type JsonPath, readJson } from "../input/json.js";
 import { requireKnown } from "../suggestion.js";
 import { deliver, jsonPieces } from "../terminal.js";
 
@@ -32,7 +31,7 @@ export class Accepted {
 
   /** Throws `WrongCall` for a malformed file, and for a missing one unless it is about to be written. */
   static async read(file: string, mayBeMissing: boolean): Promise<Accepted> {
-    if (existsSync(file)) return new Accepted(entriesIn(file, await parseJson(file, await readText(file))));
+    if (existsSync(file)) return new Accepted(entriesIn(file, await readJson(file)));
     if (mayBeMissing) return new Accepted([]);
     throw new WrongCall(`${file}: no such file. Add --update-accepted to write it.`);
   }

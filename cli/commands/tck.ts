@@ -3,8 +3,8 @@ import { constants } from "node:os";
 import { dirname } from "node:path";
 import type { Command } from "commander";
 import type { BrokerAccess, KitReport, KnownFailures, Level, Origin } from "hopline/tck";
-import { readText, standardInput } from "../input/files.js";
-import { parseJson } from "../input/json.js";
+import { fileNamed } from "../input/files.js";
+import { readJson } from "../input/json.js";
 import { toJson } from "../terminal.js";
 
 interface Options {
@@ -65,9 +65,9 @@ async function run(options: Options, command: Command): Promise<void> {
     .catch(wrongCall);
 
   // Before the signals are taken over, so that Ctrl-C still ends a wait for standard input.
-  const scenarioFile = options.scenarios === undefined ? undefined : named(options.scenarios);
+  const scenarioFile = options.scenarios === undefined ? undefined : fileNamed(options.scenarios);
   const scenarios = scenarioFile === undefined ? undefined : await readJson(scenarioFile);
-  const knownFailures = options.knownFailures === undefined ? [] : await readJson(named(options.knownFailures));
+  const knownFailures = options.knownFailures === undefined ? [] : await readJson(fileNamed(options.knownFailures));
 
   // The handlers stay for the whole run: npx passes on a Ctrl-C that the terminal has already delivered.
   const stop = new AbortController();
@@ -103,14 +103,6 @@ async function run(options: Options, command: Command): Promise<void> {
     console.error("Interrupted. The adapters are ended and the vhosts removed.");
     process.exitCode = stop.signal.reason;
   }
-}
-
-function named(path: string): string {
-  return path === "-" ? standardInput : path;
-}
-
-async function readJson(file: string): Promise<unknown> {
-  return parseJson(file, await readText(file));
 }
 
 async function save(path: string, content: string): Promise<void> {

@@ -1,8 +1,8 @@
-import { type GroupMap, matchesName } from "../../spec/diagram/groups.js";
-import { quote } from "../../spec/text.js";
+import type { GroupMap } from "../../spec/diagram/groups.js";
+import { matchesGlob, quote } from "../../spec/text.js";
 import { WrongCall } from "../errors.js";
-import { readText, standardInput } from "../input/files.js";
-import { parseJson } from "../input/json.js";
+import { fileNamed } from "../input/files.js";
+import { readJson } from "../input/json.js";
 import { someOf } from "../suggestion.js";
 import { complain } from "../terminal.js";
 
@@ -10,8 +10,8 @@ const form = 'Write each group with a list of its services, as in {"Sales": ["or
 
 /** Reads the file of `--groups`, or `-`. A name that fits no service is only a warning: the map may cover more files. */
 export async function readGroups(path: string, services: readonly string[]): Promise<GroupMap> {
-  const file = path === "-" ? standardInput : path;
-  const json = await parseJson(file, await readText(file));
+  const file = fileNamed(path);
+  const json = await readJson(file);
   if (typeof json !== "object" || json === null || Array.isArray(json)) {
     throw new WrongCall(`${file}: not a map of groups. ${form}`);
   }
@@ -30,7 +30,7 @@ export async function readGroups(path: string, services: readonly string[]): Pro
   }
   const known = new Set(services);
   const unknown = [...groupsByName.keys()].filter(
-    (name) => !(name.includes("*") ? services.some((service) => matchesName(name, service)) : known.has(name)),
+    (name) => !(name.includes("*") ? services.some((service) => matchesGlob(name, service)) : known.has(name)),
   );
   if (unknown.length > 0) complain(`warning: ${file}: no service matches ${someOf(unknown)}.`);
   return json as GroupMap;

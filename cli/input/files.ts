@@ -14,6 +14,11 @@ export interface SizeLimit {
 
 const usualLimit: SizeLimit = { mebibytes: 64, advice: "Split it into several files." };
 
+/** The file that an argument names, where `-` is standard input. */
+export function fileNamed(path: string): string {
+  return path === "-" ? standardInput : path;
+}
+
 /** The files that the arguments name, each once. A folder stands for the `.json` files in and below it. */
 export function listFiles(paths: readonly string[]): string[] {
   const files = new Map<string, string>();

@@ -1,5 +1,6 @@
 import { quote } from "../../spec/text.js";
 import { compactJson } from "./compact-json.js";
+import { readText } from "./files.js";
 import { JsonScanner, type JsonSpan, type JsonWatcher } from "./json-scanner.js";
 import { ValueBudget } from "./value-budget.js";
 
@@ -7,6 +8,11 @@ import { ValueBudget } from "./value-budget.js";
 export type JsonPath = readonly (string | number)[];
 
 const maxDepth = 200;
+
+/** The one JSON value in a file. */
+export async function readJson(file: string): Promise<unknown> {
+  return parseJson(file, await readText(file));
+}
 
 /** Parses the one JSON value in a text. A fault is reported as `file:line:column`. */
 export async function parseJson(file: string, text: string): Promise<unknown> {

@@ -1,6 +1,6 @@
 import type { QueueCounts } from "hopline";
 import type { ManagementApi } from "hopline/tck";
-import { deadQueueName, ladderName, ownerOfDeadQueue, readLadderName } from "../../spec/retry-names.js";
+import { deadQueueName, isKeepingQueue, ladderName } from "../../spec/retry-names.js";
 import { quote } from "../../spec/text.js";
 import type { Declared } from "./declared.js";
 import { abandonedQueues, answersFor, countedFor, leftQueues } from "./drift/abandoned.js";
@@ -28,8 +28,7 @@ export function queuesToCount(declared: Declared, live: VhostState): string[] {
 export async function withHeldMessages(api: ManagementApi, live: VhostState, counts: Counts): Promise<Counts> {
   const whole = new Map(counts);
   const addHeld = async ([queue, counted]: [string, QueueCounts]): Promise<void> => {
-    const isKeeping = ownerOfDeadQueue(queue) !== undefined || readLadderName(queue)?.step === "orphans";
-    if (isKeeping && counted.messages === 0 && heldIn(live.queues.get(queue)))
+    if (isKeepingQueue(queue) && counted.messages === 0 && heldIn(live.queues.get(queue)))
       whole.set(queue, { ...counted, messages: await countHeld(api, queue) });
   };
   await Promise.all([...counts].map(addHeld));

@@ -70,23 +70,23 @@ export async function readVhost(broker: Broker): Promise<VhostState> {
  * The counts of those queues that exist. They come over AMQP, since by the management API's a service that has just
  * started has no consumer. Without an AMQP URL those have to do. A queue whose counts are unknown is left out.
  *
- * @param onUnknown Is told of each such queue. Without it, a queue that the user may not count fails the whole count.
+ * @param onUnknown Is told of each such queue.
  */
 export async function countQueues(
   broker: Broker,
   state: VhostState,
   names: readonly string[],
-  onUnknown?: (queue: string, obstacle: Obstacle) => void,
+  onUnknown: (queue: string, obstacle: Obstacle) => void,
 ): Promise<Map<string, Count>> {
   const counts = new Map<string, Count>();
   const take = ({ name, state: condition = "" }: QueueInfo, counted: Count): void => {
     if (counted.messages + counted.consumers === 0 && silentStates.includes(condition))
-      onUnknown?.(name, obstacles.silent);
+      onUnknown(name, obstacles.silent);
     else counts.set(name, counted);
   };
   const takeStatistics = (queue: QueueInfo, otherwise: Obstacle): void => {
     const { messages_ready: messages, consumers } = queue;
-    if (messages === undefined || consumers === undefined) onUnknown?.(queue.name, otherwise);
+    if (messages === undefined || consumers === undefined) onUnknown(queue.name, otherwise);
     else take(queue, { messages, consumers, isFromStatistics: true });
   };
 
@@ -105,8 +105,8 @@ export async function countQueues(
       } catch (error) {
         const code = codeOf(error);
         // A classic queue whose node is down is "not found" too, like one that was deleted a moment ago.
-        if (code === "TOPOLOGY_MISSING") onUnknown?.(queue.name, obstacles.silent);
-        else if (onUnknown && code === "ACCESS_DENIED") takeStatistics(queue, obstacles.refused);
+        if (code === "TOPOLOGY_MISSING") onUnknown(queue.name, obstacles.silent);
+        else if (code === "ACCESS_DENIED") takeStatistics(queue, obstacles.refused);
         else throw error;
       }
     });

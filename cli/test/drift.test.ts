@@ -22,7 +22,7 @@ const brokerOf = (bus) => new Broker({}, envOf(bus.vhost));
 async function driftOf(bus, topologies, broker = brokerOf(bus)) {
   const declared = new Declared(topologies);
   const live = await readVhost(broker);
-  return findDrift(declared, live, await countQueues(broker, live, queuesToCount(declared, live)));
+  return findDrift(declared, live, await countQueues(broker, live, queuesToCount(declared, live), ignore));
 }
 
 async function started(bus, name, setUp, options?) {

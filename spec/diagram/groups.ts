@@ -1,4 +1,5 @@
 import { entryOf } from "../maps.js";
+import { matchesGlob } from "../text.js";
 
 /** The services of each group, by the group's name. In a service's name, `*` stands for any text. */
 export type GroupMap = Readonly<Record<string, readonly string[]>>;
@@ -20,23 +21,9 @@ function byMap(services: readonly string[], map: GroupMap): [string, Membership]
   const named = new Map(entries.toReversed().map(({ name, group }) => [name, group]));
   const patterns = entries.filter(({ name }) => name.includes("*"));
   return services.flatMap((service) => {
-    const group = named.get(service) ?? patterns.find(({ name }) => matchesName(name, service))?.group;
+    const group = named.get(service) ?? patterns.find(({ name }) => matchesGlob(name, service))?.group;
     return group === undefined ? [] : [[service, { group, short: service }]];
   });
-}
-
-/** Whether a name in a group map stands for the service. */
-export function matchesName(pattern: string, service: string): boolean {
-  const [first = "", ...pieces] = pattern.split("*");
-  const last = pieces.pop();
-  if (last === undefined) return pattern === service;
-  let at = first.length;
-  for (const piece of pieces) {
-    const found = service.indexOf(piece, at);
-    if (found < 0) return false;
-    at = found + piece.length;
-  }
-  return service.startsWith(first) && service.endsWith(last) && at <= service.length - last.length;
 }
 
 /** Where a word ends: before punctuation, or before a capital, as in `OrderApi`. */

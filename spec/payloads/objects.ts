@@ -38,9 +38,10 @@ class ObjectSearch {
       else this.#byRule.push({ names, rule });
     }
     for (const { names, rule } of ofKind(demands.fail, "fields")) {
-      if (typeof names !== "string") this.#neededSomewhere.push({ names, rule: rules.not(rule) });
-      else ask(names, rules.not(rule));
-      if (typeof names === "string") this.#needed.add(names);
+      if (typeof names === "string") {
+        ask(names, rules.not(rule));
+        this.#needed.add(names);
+      } else this.#neededSomewhere.push({ names, rule: rules.not(rule) });
     }
   }
 

@@ -1,8 +1,9 @@
 import fc from "fast-check";
 import { traceFlows } from "hopline/spec";
 import { describe, expect, it } from "vitest";
-import { groupServices, matchesName } from "../diagram/groups.js";
+import { groupServices } from "../diagram/groups.js";
 import { overviewOf, servicesOf } from "../diagram/overview.js";
+import { matchesGlob } from "../text.js";
 import { awaits, consumes, publishes, serves, service, shop } from "./topologies.js";
 
 const grouped = (names, map) =>
@@ -28,7 +29,7 @@ describe("groups", () => {
     const text = (units) => fc.string({ unit: fc.constantFrom(...units), maxLength: 6 });
     const property = fc.property(text("ab.*"), text("ab."), (pattern, name) => {
       const expression = new RegExp(`^${pattern.replaceAll(".", "\\.").replaceAll("*", ".*")}$`);
-      expect(matchesName(pattern, name)).toBe(expression.test(name));
+      expect(matchesGlob(pattern, name)).toBe(expression.test(name));
     });
     fc.assert(property, { seed: 1, numRuns: 2000 });
   });

@@ -1,4 +1,4 @@
-import { ownerOfDeadQueue, readLadderName } from "../../spec/retry-names.js";
+import { isKeepingQueue } from "../../spec/retry-names.js";
 import { quote } from "../../spec/text.js";
 import { Deadline } from "../base/deadline.js";
 import { HoplineError } from "../base/errors.js";
@@ -25,7 +25,7 @@ export async function countQueue(
   signal: AbortSignal,
 ): Promise<QueueCounts> {
   const action = `count queue ${quote(checkName("The queue", queue))}`;
-  const isKeeping = ownerOfDeadQueue(queue) !== undefined || readLadderName(queue)?.step === "orphans";
+  const isKeeping = isKeepingQueue(queue);
   const inspect = async (session: Session): Promise<QueueCounts> => {
     const counts = await inspectQueue(session, queue).catch((thrown) => {
       // With no channel to spare, the count takes its turn among the declarations.

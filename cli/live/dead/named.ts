@@ -12,7 +12,7 @@ import { likelyMeant, someOf } from "../../suggestion.js";
 import type { Broker } from "../broker.js";
 import { heldIn } from "../held.js";
 import { hasHighLimit, isDeclaredForKeeping } from "../keeping.js";
-import { readVhost } from "../vhost.js";
+import { readReaders } from "../readers.js";
 import { withCounter } from "./counts.js";
 import { DeadQueue } from "./dead-queue.js";
 import { isShared, type Scope, type Target } from "./scope.js";
@@ -50,7 +50,7 @@ export async function resolveName(broker: Broker, name: string, options: NameOpt
     return { queue: new DeadQueue(broker, queue, isHigh, prefix), ...doubts, heldIn: heldIn(dead) };
   };
   const found = { name, api: listing?.api };
-  const ofService = await serviceQueuesIn(catalog, broker, name);
+  const ofService = await serviceQueuesIn(catalog, name);
   const itself = { queue: name, isDoubtful: false };
 
   if (isQueueIn(catalog, broker, name) || (catalog.isForbidden && !listing && ofService.length === 0)) {
@@ -112,10 +112,10 @@ function probeQueues(broker: Broker, name: string): Promise<Catalog> {
 }
 
 /** Who reads a queue is asked only where its name leaves a doubt. */
-async function serviceQueuesIn({ owners, listing }: Catalog, broker: Broker, service: string): Promise<ServiceQueue[]> {
+async function serviceQueuesIn({ owners, listing }: Catalog, service: string): Promise<ServiceQueue[]> {
   const byName = queuesOf(service, owners);
-  const isInDoubt = listing && byName.some(isShared);
-  return isInDoubt ? queuesOf(service, owners, (await readVhost(broker)).readers) : byName;
+  if (!listing || !byName.some(isShared)) return byName;
+  return queuesOf(service, owners, (await readReaders(listing.api)).readers);
 }
 
 function isQueueIn({ owners }: Catalog, broker: Broker, name: string): boolean {

@@ -1,6 +1,6 @@
 import type { ParkedMessage } from "hopline";
 import { matchRoutingKey } from "hopline/spec";
-import { quote } from "../../../spec/text.js";
+import { matchesGlob, quote } from "../../../spec/text.js";
 import { WrongCall } from "../../errors.js";
 import { likelyMeant, someOf } from "../../suggestion.js";
 import { count } from "../../terminal.js";
@@ -58,11 +58,7 @@ export function periodOf({ since, until }: Selection): string | undefined {
 
 /** As a routing key matches a binding. A `*` within a word, as in `Order*`, stands for any characters. */
 export function matchesType(pattern: string, type: string): boolean {
-  if (matchRoutingKey(pattern, type)) return true;
-  if (!/[^.]\*|\*[^.]/.test(pattern)) return false;
-  const wordsOf = (text: string, star: string): string =>
-    [...text].map((character) => (character === "*" ? star : character.codePointAt(0))).join(".");
-  return matchRoutingKey(wordsOf(pattern, "#"), wordsOf(type, "star"));
+  return matchRoutingKey(pattern, type) || (/[^.]\*|\*[^.]/.test(pattern) && matchesGlob(pattern, type));
 }
 
 /** Tries messages against a selection, and keeps what it takes to tell afterwards what the selection meant. */

@@ -1,6 +1,7 @@
 import { entryOf } from "../../../spec/maps.js";
 import { deadQueueName } from "../../../spec/retry-names.js";
 import { quote } from "../../../spec/text.js";
+import { someOf } from "../../suggestion.js";
 import { count } from "../../terminal.js";
 import type { Declared } from "../declared.js";
 import type { Obstacle } from "../readers.js";
@@ -39,9 +40,7 @@ export function* unknownCounts(uncounted: ReadonlyMap<string, Obstacle>): Iterab
   const byObstacle = new Map<Obstacle, string[]>();
   for (const [queue, obstacle] of uncounted) entryOf(byObstacle, obstacle, () => []).push(queue);
   for (const [{ cause, remedy }, queues] of byObstacle) {
-    const shown = queues.sort().slice(0, namesShown).map(quote).join(", ");
-    const rest = queues.length > namesShown ? ` and ${queues.length - namesShown} more` : "";
-    const message = `the messages and consumers of ${shown}${rest} are unknown, since ${cause}`;
+    const message = `the messages and consumers of ${someOf(queues.sort(), namesShown)} are unknown, since ${cause}`;
     yield { code: "unknown-count", service: "", queues, message, fix: `${remedy}.` };
   }
 }
