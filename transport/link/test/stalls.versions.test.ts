@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { describe } from "vitest";
 import { latch, unique } from "../../../test/bus.js";
 import { countsOf, listenTo, loop, never, range, testsOnBus } from "../../../test/loop.js";
+import { isFrom } from "../../../test/version.js";
 
 const it = testsOnBus();
 const stallTimeoutMs = 2000;
@@ -89,7 +90,9 @@ describe.concurrent("the watchdog", () => {
 
 describe.concurrent("a stall", () => {
   it("on a node that answers nothing is told, and ended on the next URL", async ({ bus, proxy, expect }) => {
-    const options = { url: [proxy.url, bus.url], heartbeat: 0, stallTimeoutMs, publishTimeoutMs: never };
+    // With a longer expiry, the move is itself a stall whenever the watchdog looks before the first delivery.
+    const consumer = { queue: { expiresMs: 60_000 } };
+    const options = { url: [proxy.url, bus.url], heartbeat: 0, stallTimeoutMs, publishTimeoutMs: never, consumer };
     const { service, publisher, received, heard, queue } = loop(bus, options);
     await service.start();
     proxy.stall("toClient");
@@ -106,6 +109,24 @@ describe.concurrent("a stall", () => {
     expect(new Set(heard.unstalled)).toEqual(new Set(heard.stalled));
     expect(heard.disconnected.map(({ error }) => /made no progress/.test(error.message))).toEqual([true, true]);
     for (const { error } of heard.stalled) expect(bus.logs).toContain(`error: hopline: ${error.message}`);
+  });
+
+  it("goes on as a failover from RabbitMQ 4.3, until a message comes", async ({ bus, proxy, expect }) => {
+    const options = { url: proxy.url, heartbeat: 0, stallTimeoutMs, publishTimeoutMs: never };
+    const { service, publisher, received, heard } = loop(bus, options);
+    const failovers = () => heard.stalled.filter(({ error }) => /since it lost its node/.test(error.message));
+    await service.start();
+    proxy.stall("toClient");
+    proxy.refuse();
+    const published = publisher.publish("Key", "waited");
+    await expect.poll(() => heard.disconnected).toHaveLength(2);
+    await expect.poll(failovers).toHaveLength(isFrom("4.3") ? 1 : 0);
+    proxy.restore();
+    await published;
+    await expect.poll(() => received).toContain("waited");
+    await expect.poll(() => service.health().ready).toBe(true);
+    expect(failovers()).toHaveLength(isFrom("4.3") ? 1 : 0);
+    expect(new Set(heard.unstalled)).toEqual(new Set(heard.stalled));
   });
 
   it("keeps its connection if reconnecting is off", async ({ bus, proxy, expect }) => {
