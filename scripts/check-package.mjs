@@ -3,6 +3,7 @@ import { buildCheckout } from "./checkout.mjs";
 import { bundleChecks } from "./package/bundles.mjs";
 import { checksOfGitInstall, fileChecks } from "./package/files.mjs";
 import { installFromGit, installTarball, pack, snapshot } from "./package/install.mjs";
+import { nestChecks } from "./package/nest.mjs";
 import { copyChecks, loadingChecks, runningChecks } from "./package/running.mjs";
 import { describeSize } from "./package/size.mjs";
 import { typeChecks } from "./package/types.mjs";
@@ -43,6 +44,7 @@ async function checkTarball(tally, source, scratch, broker) {
     ...bundleChecks(project, broker),
     ...typeChecks(project),
   });
+  await runChecks(tally, await nestChecks(source, tarball, scratch, broker));
   return project;
 }
 

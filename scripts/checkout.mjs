@@ -1,18 +1,27 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { root, say, step } from "./shell.mjs";
 
 /** Installs the dependencies unless they match the lock file, and builds dist/. */
 export async function buildCheckout() {
-  if (!dependenciesAreCurrent()) {
-    say("installing dependencies");
-    await step("npm", ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"]);
-  }
+  await installLocked(".", "dependencies");
   await step("npm", ["run", "--silent", "build"]);
 }
 
-function dependenciesAreCurrent() {
-  const read = (path) => (existsSync(join(root, path)) ? JSON.parse(readFileSync(join(root, path), "utf8")) : {});
+/** Each older Nest has a folder of its own, since its packages find each other by name. */
+export async function installOlderNests() {
+  for (const version of readdirSync(join(root, "test/nest")))
+    await installLocked(`test/nest/${version}`, `Nest ${version}`);
+}
+
+async function installLocked(folder, what) {
+  if (dependenciesAreCurrent(join(root, folder))) return;
+  say(`installing ${what}`);
+  await step("npm", ["ci", "--prefix", folder, "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"]);
+}
+
+function dependenciesAreCurrent(folder) {
+  const read = (path) => (existsSync(join(folder, path)) ? JSON.parse(readFileSync(join(folder, path), "utf8")) : {});
   return Object.entries(read("package-lock.json").packages).every(
     ([path, { version, optional }]) => !path || optional || read(join(path, "package.json")).version === version,
   );

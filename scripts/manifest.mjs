@@ -6,13 +6,18 @@ export const manifest = JSON.parse(readFileSync(join(root, "package.json"), "utf
 
 const exported = Object.entries(manifest.exports).map(([path, target]) => ({
   specifier: manifest.name + path.slice(1),
-  types: target.types,
+  esm: target.import,
+  commonJs: target.require,
+  types: target.import?.replace(/js$/, "d.ts"),
 }));
 
-/** What users can import code from, each with its declaration file. */
+/** What users can import code from, each with its two builds and its declaration file. */
 export const entryPoints = exported.filter(({ types }) => types);
 
 export const specifiers = entryPoints.map(({ specifier }) => specifier);
+
+/** Those that load without any optional peer. */
+export const standalone = specifiers.filter((specifier) => specifier !== "hopline/nestjs");
 
 /** The exports that are JSON files. */
 export const dataFiles = exported.filter(({ types }) => !types).map(({ specifier }) => specifier);

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { canStartBrokers, whatToInstall, withBroker } from "./broker.mjs";
-import { buildCheckout } from "./checkout.mjs";
+import { buildCheckout, installOlderNests } from "./checkout.mjs";
 import { installTestPackages } from "./debian.mjs";
 import { provideGo } from "./go.mjs";
 import { main, root, run, say } from "./shell.mjs";
@@ -21,6 +21,7 @@ await main(async (args) => {
   await buildCheckout();
   return withBroker(async (broker) => {
     if (!(await canStartBrokers())) say(`tests that start a broker of their own will fail. ${await whatToInstall()}`);
+    await installOlderNests();
     await provideGo();
     await installTestPackages();
     const env = { ...broker, GOMESSAGING_FIXTURES: fixtures };

@@ -14,10 +14,17 @@ export async function compile(files: Record<string, string>, hopline = root) {
   onTestFinished(() => rm(cwd, { recursive: true }));
   await mkdir(join(cwd, "node_modules"));
   await symlink(hopline, join(cwd, "node_modules/hopline"));
-  for (const name of ["zod", "valibot", "@valibot"]) {
+  for (const name of ["zod", "valibot", "@valibot", "rxjs"]) {
     await symlink(join(root, "node_modules", name), join(cwd, "node_modules", name));
   }
-  const compilerOptions = { strict: true, module: "nodenext", target: "es2023", noEmit: true, skipLibCheck: true };
+  const compilerOptions = {
+    strict: true,
+    module: "nodenext",
+    target: "es2023",
+    noEmit: true,
+    skipLibCheck: true,
+    experimentalDecorators: true,
+  };
   await writeFile(join(cwd, "tsconfig.json"), JSON.stringify({ compilerOptions }));
   for (const [name, text] of Object.entries(files)) await writeFile(join(cwd, name), text);
 

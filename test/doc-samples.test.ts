@@ -51,6 +51,8 @@ beforeAll(async () => {
     strict: true,
     verbatimModuleSyntax: true,
     skipLibCheck: true,
+    experimentalDecorators: true,
+    emitDecoratorMetadata: true,
   };
   writeFileSync(join(folder, "tsconfig.json"), JSON.stringify({ compilerOptions }));
   const { output } = await node([join(root, "node_modules/typescript/bin/tsc"), "--pretty", "false"]);

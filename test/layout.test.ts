@@ -58,7 +58,7 @@ function isAllowed(file, specifier) {
     return part !== "transport" || pointsDown(folderOf(file), folderOf(target));
   }
   if (part === "spec") return false;
-  const name = specifier.split("/")[0];
+  const name = specifier.split("/", specifier.startsWith("@") ? 2 : 1).join("/");
   if (name === "hopline") return specifier === "hopline/package.json" || mayImport[part].includes(specifier);
   if (name === "amqplib" && ["transport", "extensions"].includes(part))
     return file.startsWith("transport/driver/amqplib/");
@@ -87,6 +87,13 @@ describe.each(Object.keys(mayImport))("%s", (part) => {
 
 it.each(["spec", "transport", "extensions"])("%s has no circle among its folders", (part) => {
   expect(circlesIn(sourcesOf(part), folderOrEntry)).toEqual([]);
+});
+
+it("asks no value of a user's whether it is an instance of this realm's Date or Uint8Array", () => {
+  const sources = ["spec", "transport", "extensions"].flatMap((part) => [...sourcesOf(part)]);
+  expect(
+    sources.flatMap(([file, source]) => (/instanceof (Date|Uint8Array|Array)\b/.test(source) ? file : [])),
+  ).toEqual([]);
 });
 
 describe("the layers of transport/", () => {
@@ -125,6 +132,7 @@ describe("this test", () => {
     ["transport/connection/a.ts", 'import { x } from "../index.js";'],
     ["transport/unlisted/a.ts", 'import { x } from "../base/b.js";'],
     ["transport/base/a.cjs", 'exports.jose = require("jose");'],
+    ["transport/base/a.ts", 'import { Logger } from "@nestjs/common";'],
     ["transport/message/a.ts", 'import { x } from "../../extensions/codecs/b.js";'],
     ["extensions/codecs/a.ts", 'import type { X } from "../../transport/index.js";'],
     ["extensions/codecs/a.ts", 'import { x } from "../middleware/b.js";'],

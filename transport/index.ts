@@ -95,7 +95,7 @@ export {
   RetryError,
   type RetryErrorOptions,
 } from "./base/errors.js";
-export type { LogEntry, LogFields, Logger } from "./base/logger.js";
+export type { LogEntry, LogFields, Logger, NestStyleLogger } from "./base/logger.js";
 export type { OneOrMany } from "./base/one-or-many.js";
 export { Connection } from "./connection/connection.js";
 export type { ConnectionEvents, ConnectionStatus, Health } from "./connection/events.js";
@@ -146,6 +146,13 @@ export type {
   PublishOutcome,
   StageContext,
 } from "./message/middleware.js";
+export type {
+  ContractAmongOthers,
+  KeyedEvent,
+  ListedKey,
+  ReceivedEvent,
+  ReceivedResponseEvent,
+} from "./message/received-event.js";
 export type { SchemaInput, SchemaOutput, SchemaResult, StandardSchema } from "./message/standard-schema.js";
 export type {
   ParkedChangeOptions,

@@ -1,24 +1,31 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import type { Topology } from "hopline/spec";
 import { ExitCode } from "../errors.js";
-import { connectionsOf, type HasTopology } from "../export/connections.js";
+import { type Choice, connectionsOf, type HasTopology } from "../export/connections.js";
 import { asTopology } from "../input/topology-shape.js";
 import { onlyText } from "../option-values.js";
 import { complain, deliver, toJson } from "../terminal.js";
 
 const uuid = /[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 
-interface Options {
+interface Options extends Choice {
   output?: string;
-  factory?: string;
 }
 
 export function register(program: Command): void {
   program
     .command("export")
     .description("write the topology of the connections that a module exports, without connecting")
-    .argument("<modules...>", "JavaScript modules that export connections, or a function that makes them")
+    .argument(
+      "<modules...>",
+      "JavaScript modules that export connections, a function that makes them, or a Nest module",
+    )
     .option("--factory <name>", "call this export, which may be async, to get the connections", onlyText)
+    .addOption(
+      new Option("--module <name>", "read this export as the root module of a Nest application")
+        .argParser(onlyText)
+        .conflicts("factory"),
+    )
     .option("-o, --output <file>", "write to this file (default: standard output)")
     .option("--json", "write JSON, as this command always does")
     .addHelpText("after", "\nExample:\n  hopline export dist/messaging.js -o topologies/billing.json")
@@ -30,14 +37,14 @@ async function run(modules: string[], options: Options): Promise<void> {
   await write(modules, options).finally(() => setTimeout(() => process.exit()).unref());
 }
 
-async function write(modules: string[], { output, factory }: Options): Promise<void> {
+async function write(modules: string[], { output, ...choice }: Options): Promise<void> {
   // A connection needs a URL even if it is never started; and if it is, it must not find the real broker there.
   process.env.RABBITMQ_URL = "memory://export.invalid";
   const topologies: Topology[] = [];
   const seen = new Set<HasTopology>();
   for (const path of modules) {
     await asGuest(path, async () => {
-      for (const connection of await connectionsOf(path, factory)) {
+      for (const connection of await connectionsOf(path, choice)) {
         if (!seen.has(connection))
           topologies.push(asTopology(`${path}: topology()`, { ...Object(await connection.topology()) }, []));
         seen.add(connection);

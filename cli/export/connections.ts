@@ -3,10 +3,17 @@ import { pathToFileURL } from "node:url";
 import { quote } from "../../spec/text.js";
 import { remark } from "../dialogue.js";
 import { reasonOf, WrongCall } from "../errors.js";
+import { nestModulesIn, nestTopologies } from "./nest-module.js";
 
 /** The least that counts as a connection. */
 export interface HasTopology {
   topology(): unknown;
+}
+
+/** Which export to take the connections from. */
+export interface Choice {
+  readonly factory?: string;
+  readonly module?: string;
 }
 
 type Exports = Record<string, unknown>;
@@ -15,16 +22,30 @@ type Exports = Record<string, unknown>;
 const patienceMs = 3000;
 
 /**
- * The connections that a module exports, or that its factory makes. A module that exports a connection has none of its
- * functions called unless one is named, since any of them might start the service.
+ * The connections that a module exports, that its factory makes, or that its Nest module sets up. A module that exports a
+ * connection has none of its functions called unless one is named, since any of them might start the service.
  */
-export async function connectionsOf(path: string, factory: string | undefined): Promise<HasTopology[]> {
+export async function connectionsOf(path: string, { factory, module }: Choice): Promise<HasTopology[]> {
   const exported = await load(path);
   // Two levels: CommonJS exports arrive inside `default`, and one of them may be a list of connections.
   const ready = connectionsIn(Object.values(exported), 2);
-  if (ready.length > 0 && factory === undefined) return ready;
+  if (ready.length > 0 && (factory ?? module) === undefined) return ready;
 
-  const [name, make] = chooseFactory(path, factoriesIn(exported), factory);
+  // A CommonJS module's exports are inside `default`.
+  const all: Exports = { ...exported, ...(isCollection(exported.default) && exported.default) };
+  const [factories, nestModules] = [factoriesIn(all), nestModulesIn(all)];
+  if (module !== undefined || (factory === undefined && factories.size === 0 && nestModules.size > 0)) {
+    return (await nestTopologies(path, nestModules, module)).map((topology) => ({ topology: () => topology }));
+  }
+  const [nestModule] = factory === undefined ? nestModules.keys() : [];
+  return madeBy(path, factories, factory).catch((error: Error) => {
+    if (nestModule !== undefined) error.message += ` To read its Nest module, pass --module ${nestModule}.`;
+    throw error;
+  });
+}
+
+async function madeBy(path: string, factories: Map<string, () => unknown>, named?: string): Promise<HasTopology[]> {
+  const [name, make] = chooseFactory(path, factories, named);
   const slow = setTimeout(() => remark(`${path}: still waiting for the factory ${quote(name)}.`), patienceMs).unref();
   let result: unknown;
   try {
@@ -49,11 +70,10 @@ async function load(path: string): Promise<Exports> {
   });
 }
 
-/** The exported functions and promises, by name. A CommonJS module's are inside `default`. */
+/** The exported functions and promises, by name. */
 function factoriesIn(exported: Exports): Map<string, () => unknown> {
-  const all: Exports = { ...exported, ...(isCollection(exported.default) && exported.default) };
   const factories = new Map<string, () => unknown>();
-  for (const [name, value] of Object.entries(all)) {
+  for (const [name, value] of Object.entries(exported)) {
     if (value instanceof Promise) factories.set(name, () => value);
     else if (typeof value === "function" && !/^class\b/.test(String(value))) factories.set(name, () => value());
   }

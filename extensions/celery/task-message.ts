@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { types } from "node:util";
 import { type Headers, HoplineError, type Message } from "hopline";
 import { check, invalidOption, isRfc3339, show, truncate } from "hopline/extension";
 
@@ -42,9 +43,7 @@ export function taskMessage(protocol: 1 | 2, origin: string, task: string, optio
   const { args = [], kwargs = {}, priority, signal } = check.object("The options", options);
   check.fields("A task", options, fields, "Durations are in milliseconds, and their names end in Ms.");
   if (!Array.isArray(args)) throw invalidOption("args", "a list", args);
-  if (![Object.prototype, null].includes(Object.getPrototypeOf(check.object("kwargs", kwargs)))) {
-    throw invalidOption("kwargs", "a plain object", kwargs);
-  }
+  if (!isPlain(check.object("kwargs", kwargs))) throw invalidOption("kwargs", "a plain object", kwargs);
   const id = check.optional(check.name, "id", options.id) ?? randomUUID();
   const description = {
     task: check.name("The task's name", task),
@@ -89,10 +88,15 @@ function timeFrom(
   throw new HoplineError("INVALID_OPTION", `${date} and ${duration} both set the same time. Give one of them.`);
 }
 
+/** Each realm has an `Object.prototype` of its own, and each of those has no prototype. */
+function isPlain(value: object): boolean {
+  return Object.getPrototypeOf(Object.getPrototypeOf(value) ?? Object.prototype) === null;
+}
+
 /** Six digits of fraction, because Celery 5.2 reads ".250" as 250 microseconds. */
 function timeAt(what: string, value: unknown): string {
   const date = typeof value === "string" && isRfc3339(value) ? new Date(value) : value;
-  const year = date instanceof Date ? date.getUTCFullYear() : Number.NaN;
+  const year = types.isDate(date) ? date.getUTCFullYear() : Number.NaN;
   if (year >= 1 && year <= 9999) return (date as Date).toISOString().replace("Z", "000+00:00");
   throw invalidOption(what, "a date, or a time in RFC 3339 with its offset", value);
 }

@@ -37,6 +37,19 @@ const expected = "an error class, an error code, or a function that tests the er
 function testFor(matcher: ErrorMatcher): Test {
   if (typeof matcher === "string" || typeof matcher === "number") return (error) => codeOf(error) === matcher;
   if (typeof matcher !== "function") throw invalidOption("What ignoreErrors is given", expected, matcher);
-  const isClass = matcher === Error || matcher.prototype instanceof Error;
-  return isClass ? (error) => error instanceof matcher : (matcher as Test);
+  const classes = builtInClassesOf(matcher.prototype);
+  if (!classes.includes("Error")) return matcher as Test;
+  if (!isBuiltIn(matcher)) return (error) => error instanceof matcher;
+  return (error) => builtInClassesOf(error).includes(matcher.name);
+}
+
+/** By name, since each realm has its own `Error` and `TypeError`: under Jest, Node.js throws those of another. */
+function builtInClassesOf(value: unknown): string[] {
+  if (typeof value !== "object" || value === null) return [];
+  const owner: unknown = Object.getOwnPropertyDescriptor(value, "constructor")?.value;
+  return [...(isBuiltIn(owner) ? [owner.name] : []), ...builtInClassesOf(Object.getPrototypeOf(value))];
+}
+
+function isBuiltIn(maker: unknown): maker is { readonly name: string } {
+  return typeof maker === "function" && Function.prototype.toString.call(maker).endsWith("{ [native code] }");
 }

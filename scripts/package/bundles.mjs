@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { runInNewContext } from "node:vm";
-import { exportingAll, specifiers } from "../manifest.mjs";
+import { exportingAll, standalone } from "../manifest.mjs";
 import { capture, inTemporaryFolder, root, tool } from "../shell.mjs";
 import { carriesAnEvent } from "./running.mjs";
 
@@ -34,8 +34,12 @@ export function bundleChecks(project, broker) {
       withBundle(project, "service.mjs", "bundle.mjs", [...forNode, "--format=esm"], (folder, name) =>
         assert.rejects(runs(folder, name), /HoplineError.*: Cannot load amqplib: .* docs\/packaging\.md#bundlers/),
       ),
+    "a bundle that both imports and requires hopline holds one copy": () =>
+      withBundle(project, "both-ways.mjs", "bundle.cjs", [...forNode, "--format=cjs"], (folder, name) =>
+        capture(process.execPath, [name], { cwd: folder }),
+      ),
     "what a service may import bundles and loads without optional peers": () => {
-      const forServices = specifiers.filter((specifier) => specifier !== "hopline/tck");
+      const forServices = standalone.filter((specifier) => specifier !== "hopline/tck");
       writeFileSync(join(project, "everything.mjs"), exportingAll(forServices));
       return withBundle(project, "everything.mjs", "bundle.cjs", [...forNode, "--format=cjs"], (folder, name) =>
         capture(process.execPath, [name], { cwd: folder }),

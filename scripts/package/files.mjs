@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { optionalPeers } from "../manifest.mjs";
+import { dataFiles, optionalPeers } from "../manifest.mjs";
 import { capture, tool } from "../shell.mjs";
 
 /** The paths of the files under a folder, from there. */
@@ -20,14 +20,21 @@ export function fileChecks(project, tarball) {
     },
     "the package holds no test and no TypeScript source": () => {
       assert.deepEqual(
-        filesIn(packageIn(project)).filter((path) => /\/test\/|\.test\.|(?<!\.d)\.ts$/.test(path)),
+        filesIn(packageIn(project)).filter((path) => /\/test\/|\.test\.|(?<!\.d)\.c?ts$/.test(path)),
         [],
       );
     },
     "publint finds nothing": () => capture(tool("publint"), ["run", "--strict", tarball]),
-    // It models the require() of Node.js 16, which could not load an ES module. Running and compiling one is checked.
-    "arethetypeswrong finds nothing for an ESM package": () =>
-      capture(tool("attw"), [tarball, "--profile", "esm-only", "--no-definitely-typed", "--format", "ascii"]),
+    // The resolution of Node.js 10 knows no exports, and has no types to offer for JSON.
+    "arethetypeswrong finds nothing": () =>
+      capture(tool("attw"), [
+        tarball,
+        "--no-definitely-typed",
+        "--format",
+        "ascii",
+        "--exclude-entrypoints",
+        ...dataFiles,
+      ]),
   };
 }
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { inOwnVhost } from "../broker.mjs";
-import { dataFiles, entryPoints, manifest, specifiers } from "../manifest.mjs";
+import { dataFiles, entryPoints, manifest, standalone } from "../manifest.mjs";
 import { capture } from "../shell.mjs";
 
 const node = (project, args, env) => capture(process.execPath, args, { cwd: project, env });
@@ -35,8 +35,10 @@ export function runningChecks(project, broker) {
 
 export function loadingChecks(project) {
   return {
-    "every export loads by import and by require, without optional peers": () =>
-      node(project, ["load.mjs", ...specifiers, ...dataFiles]),
+    "import and require give one copy of each export that needs no optional peer": () =>
+      node(project, ["load.mjs", ...standalone, ...dataFiles]),
+    "hopline/nestjs names the package that it lacks": () =>
+      assert.rejects(node(project, ["load.mjs", "hopline/nestjs"]), /Cannot find package '@nestjs\/common'/),
     'import "hopline" loads the core of the transport, the specification and @opentelemetry/api alone': async () => {
       const loaded = JSON.parse(await node(project, ["list-loaded.mjs"]));
       assert.ok(loaded.includes("hopline/dist/transport/connection/connection.js"), "The list is incomplete.");

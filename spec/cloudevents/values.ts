@@ -1,3 +1,4 @@
+import { isBytes, isDate } from "../value-kinds.js";
 import { CESpecVersion, CESpecVersionValue, CETime } from "./attributes.js";
 import { timeFromEpoch, timeFromMilliseconds } from "./time.js";
 
@@ -10,8 +11,8 @@ const utf8 = new TextDecoder();
 export function textOf(value: unknown): string | undefined {
   if (typeof value === "string") return value;
   if (typeof value !== "object" || value === null) return undefined;
-  if (value instanceof Uint8Array) return utf8.decode(value);
-  if (value instanceof Date) return timeFromMilliseconds(value.getTime());
+  if (isBytes(value)) return utf8.decode(value);
+  if (isDate(value)) return timeFromMilliseconds(value.getTime());
   const { "!": type, value: count } = value as Record<string, unknown>;
   return type === "timestamp" && isNumeric(count) ? timeFromEpoch(Number(count)) : undefined;
 }
@@ -26,7 +27,7 @@ export function canonicalValue(header: string, value: unknown, holdsText: boolea
     if (header === CETime) return timeFromEpoch(Number(value)) ?? value;
     return header === CESpecVersion && Number(value) === 1 ? CESpecVersionValue : String(value);
   }
-  if (value instanceof Uint8Array && !holdsText) return base64(value);
+  if (isBytes(value) && !holdsText) return base64(value);
   return textOf(value) ?? value;
 }
 

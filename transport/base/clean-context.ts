@@ -1,7 +1,19 @@
 import { AsyncResource } from "node:async_hooks";
 
+/** An async context to run work in, which it inherits from where it is made. */
+export class AsyncScope extends AsyncResource {
+  constructor() {
+    super("hopline", options);
+  }
+
+  /** It keeps no process alive. Jest reports a resource that does not say so as an open handle. */
+  hasRef(): boolean {
+    return false;
+  }
+}
+
 const options = { requireManualDestroy: true };
-const root = withoutStores(new AsyncResource("hopline", options));
+const root = withoutStores(new AsyncScope());
 
 /**
  * Runs the work, and all that it sets off, outside the caller's async context: each `AsyncLocalStorage` is empty there.
@@ -12,7 +24,7 @@ export function inCleanContext<T>(work: () => T): T {
 }
 
 function newResource(): AsyncResource {
-  return new AsyncResource("hopline", options);
+  return new AsyncScope();
 }
 
 /**

@@ -2,7 +2,7 @@ import { entryOf } from "../../spec/maps.js";
 import { inCleanContext } from "./clean-context.js";
 import { reasonOf } from "./error-chain.js";
 import { writeEntry } from "./log-formats.js";
-import { type Log, type LogDetails, type LogEntry, type Logger, shield } from "./logger.js";
+import { type Log, type LogDetails, type LogEntry, type Logger, type NestStyleLogger, shield } from "./logger.js";
 import { truncate } from "./thrown.js";
 
 type Level = LogEntry["level"];
@@ -44,7 +44,7 @@ export class LimitedLog implements Log {
     return log;
   }
 
-  constructor(logger: Logger) {
+  constructor(logger: Logger | NestStyleLogger) {
     this.#write = shield("logger", (entry) => writeEntry(logger, entry), undefined);
   }
 

@@ -1,12 +1,13 @@
 import { Console } from "node:console";
 import { stackOf } from "./error-chain.js";
-import type { LogEntry, Logger } from "./logger.js";
+import type { LogEntry, Logger, NestStyleLogger } from "./logger.js";
 
 type Method = (...parts: unknown[]) => unknown;
 
 /** Hands an entry to a logger in the form that it expects. It returns or throws what the logger does. */
-export function writeEntry(logger: Logger, entry: LogEntry): unknown {
-  if (typeof logger.logEntry === "function") return logger.logEntry(entry);
+export function writeEntry(logger: Logger | NestStyleLogger, entry: LogEntry): unknown {
+  if ("logEntry" in logger && typeof logger.logEntry === "function") return logger.logEntry(entry);
+  if (isNestStyle(logger)) return writeAsNest(logger, entry);
   const write = (parts: unknown[]): unknown => (logger[entry.level] as Method)(...parts);
   const isPlain = !entry.error && Object.keys(entry.fields).length === 0;
   const format = isPlain ? undefined : formatFor(logger);
@@ -16,6 +17,17 @@ export function writeEntry(logger: Logger, entry: LogEntry): unknown {
     // pino cannot serialise an error that is frozen, or whose getters throw.
   }
   return write([asLine(entry)]);
+}
+
+function isNestStyle(logger: Logger | NestStyleLogger): logger is NestStyleLogger {
+  return (logger as Partial<Logger>).info === undefined && "log" in logger;
+}
+
+/** Only `error` takes a stack: the others would take it for the line's context. */
+function writeAsNest(logger: NestStyleLogger, entry: LogEntry): unknown {
+  const { level, message, error } = entry;
+  if (level === "error" && error) return logger.error(message, stackOf(error));
+  return logger[level === "info" ? "log" : level]?.(asLine(entry));
 }
 
 function formatFor(logger: Logger): ((entry: LogEntry) => unknown[]) | undefined {

@@ -13,6 +13,14 @@ export interface Logger {
   logEntry?(entry: LogEntry): void;
 }
 
+/** NestJS's `Logger`, or any other `LoggerService`: it has `log` in place of `info`. */
+export interface NestStyleLogger {
+  log(message: string): void;
+  warn(message: string): void;
+  error(message: string, stack?: string): void;
+  debug?(message: string): void;
+}
+
 /** One line of the log. */
 export interface LogEntry {
   readonly level: "debug" | "info" | "warn" | "error";

@@ -1,5 +1,5 @@
 import { HoplineError } from "./errors.js";
-import { toError } from "./thrown.js";
+import { codeOf, toError } from "./thrown.js";
 
 /**
  * Loads an optional peer. Call it when the feature is set up, so that a missing one stops the service at its start
@@ -15,7 +15,12 @@ export function requirePeer<Module>(
 ): Module {
   const { loaded, error } = load();
   if (loaded) return loaded as Module;
-  const [why] = toError(error).message.split("\n", 1);
-  const message = `${feature} needs the package ${name}, which did not load (${why}). Run: npm install ${name}`;
+  const cause = toError(error);
+  const [why] = cause.message.split("\n", 1);
+  const isEsModule = codeOf(cause) === "ERR_REQUIRE_ESM" || cause.name === "SyntaxError";
+  const advice = isEsModule
+    ? "This loader cannot require an ES module: see docs/testing.md#jest"
+    : `Run: npm install ${name}`;
+  const message = `${feature} needs the package ${name}, which did not load (${why}). ${advice}`;
   throw new HoplineError("MISSING_DEPENDENCY", message, { cause: error });
 }

@@ -23,7 +23,12 @@ function standIn(message: string, options?: ErrorOptions): Error {
 
 /** A proxy may throw at any read. An error with a `then` would be taken for a promise, and its failure for success. */
 function isOrdinaryError(thrown: unknown): thrown is Error {
-  return thrown instanceof Error && !types.isProxy(thrown) && typeof thrown.message === "string" && !("then" in thrown);
+  return !types.isProxy(thrown) && isError(thrown) && typeof thrown.message === "string" && !("then" in thrown);
+}
+
+/** Under Jest, the errors of Node.js belong to another realm. Its `DOMException` is not a native error in every version. */
+function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value) || value instanceof DOMException;
 }
 
 /** The `code` of an error, where it is one that JSON can carry. */

@@ -14,6 +14,7 @@ import type {
   Subscription,
 } from "../message/keys.js";
 import type { Middleware } from "../message/middleware.js";
+import type { ReceivedEvent, ReceivedResponseEvent } from "../message/received-event.js";
 import { planBinding } from "../plan/exchange-binding.js";
 import type {
   AddedBinding,
@@ -131,8 +132,10 @@ export class Connection implements AsyncDisposable {
   /** Handles events of the default stream. Of several patterns that match, the most specific one's handler runs. */
   addEventConsumer<T = unknown, const Keys extends Subscription = string | readonly string[]>(
     routingKey: Keys,
-    handler: Handler<ReceivedPayload<Keys, T>>,
-    options?: ConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>> | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
+    handler: Handler<ReceivedPayload<Keys, T>, unknown, ReceivedEvent<Keys, T>>,
+    options?:
+      | ConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>, NoInfer<ReceivedEvent<Keys, T>>>
+      | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
   ): Consumer {
     return this.#registry.addConsumer(
       (naming) => streamSource(defaultStream, this.serviceName, naming),
@@ -146,8 +149,10 @@ export class Connection implements AsyncDisposable {
   addCustomStreamConsumer<T = unknown, const Keys extends Subscription = string | readonly string[]>(
     stream: string,
     routingKey: Keys,
-    handler: Handler<ReceivedPayload<Keys, T>>,
-    options?: ConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>> | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
+    handler: Handler<ReceivedPayload<Keys, T>, unknown, ReceivedEvent<Keys, T>>,
+    options?:
+      | ConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>, NoInfer<ReceivedEvent<Keys, T>>>
+      | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
   ): Consumer {
     return this.#registry.addConsumer(
       (naming) => streamSource(stream, this.serviceName, naming),
@@ -160,8 +165,14 @@ export class Connection implements AsyncDisposable {
   /** Handles requests to this service. What the handler returns is sent back. */
   addServiceRequestConsumer<T = unknown, R = unknown, const Keys extends Subscription = string | readonly string[]>(
     routingKey: Keys,
-    handler: Handler<ReceivedPayload<Keys, T>, SentResult<Keys, R> | PromiseLike<SentResult<Keys, R>>>,
-    options?: RequestConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>> | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
+    handler: Handler<
+      ReceivedPayload<Keys, T>,
+      SentResult<Keys, R> | PromiseLike<SentResult<Keys, R>>,
+      ReceivedEvent<Keys, T>
+    >,
+    options?:
+      | RequestConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>, NoInfer<ReceivedEvent<Keys, T>>>
+      | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
   ): Consumer {
     return this.#registry.addConsumer(() => requestSource(this.serviceName), routingKey, handler, options);
   }
@@ -170,8 +181,10 @@ export class Connection implements AsyncDisposable {
   addServiceResponseConsumer<T = unknown, const Keys extends Subscription = string | readonly string[]>(
     targetService: string,
     routingKey: Keys,
-    handler: Handler<ReceivedResponse<Keys, T>>,
-    options?: ConsumerOptions<NoInfer<ReceivedResponse<Keys, T>>> | PayloadHint<Keys, ReceivedResponse<Keys, T>>,
+    handler: Handler<ReceivedResponse<Keys, T>, unknown, ReceivedResponseEvent<Keys, T>>,
+    options?:
+      | ConsumerOptions<NoInfer<ReceivedResponse<Keys, T>>, NoInfer<ReceivedResponseEvent<Keys, T>>>
+      | PayloadHint<Keys, ReceivedResponse<Keys, T>>,
   ): Consumer {
     return this.#registry.addConsumer(
       () => responseSource(targetService, this.serviceName),
@@ -185,8 +198,10 @@ export class Connection implements AsyncDisposable {
   addQueueConsumer<T = unknown, const Keys extends Subscription = string | readonly string[]>(
     queue: string,
     routingKey: Keys,
-    handler: Handler<ReceivedPayload<Keys, T>>,
-    options?: ConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>> | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
+    handler: Handler<ReceivedPayload<Keys, T>, unknown, ReceivedEvent<Keys, T>>,
+    options?:
+      | ConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>, NoInfer<ReceivedEvent<Keys, T>>>
+      | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
   ): Consumer {
     return this.#registry.addConsumer(() => queueSource(queue), routingKey, handler, options);
   }
@@ -195,8 +210,14 @@ export class Connection implements AsyncDisposable {
   addExternalConsumer<T = unknown, R = unknown, const Keys extends Subscription = string | readonly string[]>(
     source: ExternalSource,
     routingKey: Keys,
-    handler: Handler<ReceivedPayload<Keys, T>, SentResult<Keys, R> | PromiseLike<SentResult<Keys, R>>>,
-    options?: ConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>> | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
+    handler: Handler<
+      ReceivedPayload<Keys, T>,
+      SentResult<Keys, R> | PromiseLike<SentResult<Keys, R>>,
+      ReceivedEvent<Keys, T>
+    >,
+    options?:
+      | ConsumerOptions<NoInfer<ReceivedPayload<Keys, T>>, NoInfer<ReceivedEvent<Keys, T>>>
+      | PayloadHint<Keys, ReceivedPayload<Keys, T>>,
   ): Consumer {
     return this.#registry.addConsumer(() => externalSource(source), routingKey, handler, options);
   }
@@ -230,6 +251,20 @@ export class Connection implements AsyncDisposable {
   /** Connects, declares and attaches the consumers. If it rejects, nothing is left open, and it can be called again. */
   start(): Promise<void> {
     return this.#lifecycle.start();
+  }
+
+  /**
+   * Keeps every handler from starting, those that are added meanwhile too, until the returned function is called. Before
+   * `start()`, it lets a service publish while it is not ready for messages. The function resolves once the consumers are
+   * attached, or at once if the connection has not started.
+   */
+  holdConsumers(): () => Promise<void> {
+    return this.#lifecycle.holdConsumers();
+  }
+
+  /** Stops every consumer as its `stop()` does. Publishers work on until `close()`. */
+  async stopConsumers(options: DrainOptions = {}): Promise<void> {
+    await this.#lifecycle.stopConsumers(drainTimeout(options));
   }
 
   /** Sends a response outside a request handler, to the response consumers of `callerService`. */

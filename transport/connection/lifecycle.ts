@@ -97,6 +97,29 @@ export class Lifecycle implements LinkFailures {
     });
   }
 
+  holdConsumers(): () => Promise<void> {
+    const { registry, broker, changes } = this.#needs;
+    const release = registry.hold();
+    const isSettled = (): boolean => {
+      if (this.#state.kind !== "running") return true;
+      const failed = [...registry.consumers.values()].find(({ status }) => status === "failed");
+      if (failed) throw failed.error;
+      return this.#areConsumersReady();
+    };
+    return async () => {
+      release();
+      if (!(await new Deadline(broker.startTimeoutMs).meets(changes.until(isSettled)))) throw this.#notStarted();
+    };
+  }
+
+  stopConsumers(timeoutMs: number): Promise<void> {
+    const { registry, logger } = this.#needs;
+    const consumers = [...registry.undrained];
+    const deadline = new Deadline(timeoutMs);
+    const done = Promise.all(consumers.map((consumer) => consumer.drain(deadline))).then(() => {});
+    return awaitDrain({ call: "stopConsumers()", done, logger, consumers: () => consumers });
+  }
+
   health(): Health {
     const consumers = [...this.#needs.registry.consumers.values()];
     const { publisher, consumer } = this.#needs.links;
@@ -105,7 +128,7 @@ export class Lifecycle implements LinkFailures {
     const error =
       ("error" in this.#state && this.#state.error) || publisher.error || consumer.error || stalls[0]?.error;
     const canPublish = this.#needs.registry.channels.size === 0 || publisher.session !== undefined;
-    const ready = status === "connected" && canPublish && consumers.every(({ isReady }) => isReady);
+    const ready = status === "connected" && canPublish && this.#areConsumersReady();
     return {
       ready: ready && stalls.length === 0,
       status,
@@ -201,7 +224,7 @@ export class Lifecycle implements LinkFailures {
   /** Publishers first, so that the first handler can publish. */
   async #start(starting: Starting): Promise<void> {
     const { window, broker, links, watchdog } = this.#needs;
-    const { channels, consumers } = this.#needs.registry;
+    const { channels } = this.#needs.registry;
     const deadline = new Deadline(broker.startTimeoutMs);
     try {
       window.open();
@@ -211,7 +234,7 @@ export class Lifecycle implements LinkFailures {
         return (!this.#publishes() || !!links.publisher.session) && [...channels].every((channel) => channel.isOpen);
       });
       starting.isConsuming = true;
-      await this.#reach(starting, deadline, () => [...consumers.values()].every(({ isReady }) => isReady));
+      await this.#reach(starting, deadline, () => this.#areConsumersReady());
       this.#checkStarting(starting);
       this.#state = { kind: "running" };
       this.#replacements.onStarted();
@@ -225,16 +248,23 @@ export class Lifecycle implements LinkFailures {
   }
 
   async #reach(starting: Starting, deadline: Deadline, isReached: () => boolean): Promise<void> {
-    const { changes, broker, watchdog } = this.#needs;
     const check = (): boolean => {
       this.#checkStarting(starting);
       return isReached();
     };
     this.engage();
-    if (await deadline.meets(changes.until(check))) return;
+    if (!(await deadline.meets(this.#needs.changes.until(check)))) throw this.#notStarted();
+  }
+
+  #areConsumersReady(): boolean {
+    return [...this.#needs.registry.consumers.values()].every(({ isReady }) => isReady);
+  }
+
+  #notStarted(): HoplineError {
+    const { broker, watchdog } = this.#needs;
     const cause = this.#problems()[0] ?? watchdog.stalls[0]?.error;
     const why = cause?.message ?? `${broker.addresses.map(({ label }) => label).join(" or ")} did not answer in time.`;
-    throw new HoplineError("UNAVAILABLE", `Not started after startTimeoutMs (${broker.startTimeoutMs}). ${why}`, {
+    return new HoplineError("UNAVAILABLE", `Not started after startTimeoutMs (${broker.startTimeoutMs}). ${why}`, {
       cause,
     });
   }

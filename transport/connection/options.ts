@@ -6,7 +6,7 @@ import type {
   MetricsRecorder,
   NotificationHandler,
 } from "../../spec/index.js";
-import type { Logger } from "../base/logger.js";
+import type { Logger, NestStyleLogger } from "../base/logger.js";
 import type { RetryOptions } from "../consume/settle/retry-options.js";
 import type { BrokerOptions, ReconnectOptions } from "../link/options.js";
 import type { Codec } from "../message/codec.js";
@@ -50,7 +50,7 @@ export interface ConnectionOptions extends BrokerOptions, MetricsOptions {
   legacySupport?: boolean;
 
   /** Gets a line for each loss, stall and failed attempt. Default: `console`. */
-  logger?: Logger;
+  logger?: Logger | NestStyleLogger;
   /** Carries the trace context in headers. Default: OpenTelemetry's global one. */
   propagator?: TextMapPropagator;
   /** Counts and times messages, beside the OpenTelemetry metrics. Default: none. */

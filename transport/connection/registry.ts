@@ -5,7 +5,7 @@ import { HoplineError } from "../base/errors.js";
 import { optional } from "../base/input.js";
 import type { Log } from "../base/logger.js";
 import { checkOptions } from "../base/option-names.js";
-import type { RequestConsumerOptions } from "../consume/options.js";
+import type { Handler, RequestConsumerOptions } from "../consume/options.js";
 import type { QueueConsumer } from "../consume/queue-consumer.js";
 import { type RouteDefaults, routesFor } from "../consume/route.js";
 import { type RoutingKey, resolveKeys } from "../message/keys.js";
@@ -60,6 +60,8 @@ export class Registry {
   readonly callers: Caller[] = [];
   readonly #needs: RegistryNeeds;
   readonly #warnings = new Set<string>();
+  /** For each hold on all consumers: what releases each of them. */
+  readonly #holds = new Set<(() => void)[]>();
 
   constructor(needs: RegistryNeeds, serviceName: string) {
     this.plan = new Plan(serviceName);
@@ -88,11 +90,11 @@ export class Registry {
     return publisher;
   }
 
-  addConsumer<T>(
+  addConsumer<Event>(
     sourceFor: (options: RequestConsumerOptions) => Source,
     subscription: unknown,
-    handler: EventHandler<T>,
-    given: RequestConsumerOptions<T> = {},
+    handler: Handler<unknown, unknown, Event>,
+    given: RequestConsumerOptions<unknown, Event> = {},
   ): QueueConsumer {
     this.#needs.checkOpen();
     const options = checkOptions("The consumer's options", given, consumerOptions) as RequestConsumerOptions;
@@ -106,6 +108,7 @@ export class Registry {
     consumer.add(source, routes, options);
     if (known && known !== consumer) this.plan.removeQueue(known.plan);
     this.consumers.set(consumer.queue, consumer);
+    if (known !== consumer) for (const releases of this.#holds) releases.push(consumer.hold());
     this.undrained.add(consumer);
     this.plan.addConsumer(consumer.plan, source, keys, options.responseKey);
     for (const { endpoint } of source.boundTo ?? [source]) {
@@ -131,6 +134,16 @@ export class Registry {
       return channel.isOpen;
     };
     return { whenReady: () => changes.until(isReady) };
+  }
+
+  /** Holds every consumer, and each that is added until the returned function is called. */
+  hold(): () => void {
+    const releases = [...this.consumers.values()].map((consumer) => consumer.hold());
+    this.#holds.add(releases);
+    return () => {
+      this.#holds.delete(releases);
+      for (const release of releases) release();
+    };
   }
 
   /** Only a warning, because brokers before RabbitMQ 4.3 bind such a pattern. */

@@ -16,9 +16,9 @@ export interface Draining {
   running(): Iterable<Permits>;
 }
 
-/** One call of `close()` or `stop()`. */
+/** One call that waits for handlers to end. */
 export interface Drain {
-  readonly call: "close()" | "stop()";
+  readonly call: "close()" | "stop()" | "stopConsumers()";
   /** Resolves when every handler has ended, or the deadline has passed, and all is closed. */
   readonly done: Promise<void>;
   readonly logger: Log;

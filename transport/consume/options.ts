@@ -7,10 +7,13 @@ import type { SharedQueueOptions } from "../plan/queue-options.js";
 import type { RetryOptions } from "./settle/retry-options.js";
 
 /** A handler as hopline calls it. Each `EventHandler` and `RequestResponseEventHandler` is one. */
-export type Handler<T, Result = unknown> = (event: ConsumableEvent<T>, context: HandlerContext) => Result;
+export type Handler<T, Result = unknown, Event = ConsumableEvent<T>> = (
+  event: Event,
+  context: HandlerContext,
+) => Result;
 
 /** The options of one handler. */
-export interface HandlerOptions<T = unknown> {
+export interface HandlerOptions<T = unknown, Event = ConsumableEvent<T>> {
   /** Default: the connection's `retry`. */
   retry?: RetryOptions;
   /** How many messages this handler works on at once. Default: the prefetch. */
@@ -19,7 +22,7 @@ export interface HandlerOptions<T = unknown> {
    * Messages of the queue with the same key are handled one at a time, in order. A failed one is retried in place,
    * and holds back its key. Default: no order.
    */
-  orderBy?(event: ConsumableEvent<T>): string | number | undefined;
+  orderBy?(event: Event): string | number | undefined;
   /** Reads bodies of its content type, ahead of the connection's `codecs`. Default: none. */
   codec?: Codec;
   /** Middleware and byte stages, which run inside the connection's. Default: none. */
@@ -31,7 +34,9 @@ export interface HandlerOptions<T = unknown> {
 }
 
 /** The options of the `add…Consumer` calls. */
-export interface ConsumerOptions<T = unknown> extends HandlerOptions<T>, SharedQueueOptions {
+export interface ConsumerOptions<T = unknown, Event = ConsumableEvent<T>>
+  extends HandlerOptions<T, Event>,
+    SharedQueueOptions {
   /** Streams only: read through a queue of this call's own, which goes away with it. Default: `false`. */
   ephemeral?: boolean;
   /** Streams only: read through another queue than the service's usual one. Default: none. */
@@ -39,7 +44,7 @@ export interface ConsumerOptions<T = unknown> extends HandlerOptions<T>, SharedQ
 }
 
 /** The options of `addServiceRequestConsumer`. */
-export interface RequestConsumerOptions<T = unknown> extends ConsumerOptions<T> {
+export interface RequestConsumerOptions<T = unknown, Event = ConsumableEvent<T>> extends ConsumerOptions<T, Event> {
   /** The key under which results go to the response exchange. Default: the request's. */
   responseKey?: string;
 }

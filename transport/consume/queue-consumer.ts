@@ -182,9 +182,13 @@ export class QueueConsumer implements Consumer, Draining {
   }
 
   async stop(options: DrainOptions = {}): Promise<void> {
-    const { onStopped, logger } = this.#needs;
-    const done = this.deactivate("stopped", new Deadline(drainTimeout(options))).then(onStopped);
-    await awaitDrain({ call: "stop()", done, logger, consumers: () => [this] });
+    const done = this.drain(new Deadline(drainTimeout(options)));
+    await awaitDrain({ call: "stop()", done, logger: this.#needs.logger, consumers: () => [this] });
+  }
+
+  /** Stops for good, whoever waits for that. */
+  drain(deadline: Deadline): Promise<void> {
+    return this.deactivate("stopped", deadline).then(this.#needs.onStopped);
   }
 
   on<Name extends keyof ConsumerEvents>(name: Name, listener: (event: ConsumerEvents[Name]) => void): this {

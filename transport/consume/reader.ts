@@ -110,7 +110,8 @@ export class Reader {
       const inTime = opening instanceof Promise ? this.watch.limit(unacked, opening, route.readTimeoutMs) : opening;
       return andThen(inTime, (opened) => {
         const event = this.#checked(identified(this.#eventOf(unacked, opened.headers, opened.payload), opened));
-        return ordered(route, event, opened.bytes > largestSmallBytes);
+        const typed = route.listedKeys?.typed(event, route.routingKey) ?? event;
+        return ordered(route, typed, opened.bytes > largestSmallBytes);
       });
     };
     return orElse(open, (thrown) => {

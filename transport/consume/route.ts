@@ -6,12 +6,14 @@ import type { AbandonedMessage } from "../message/consumer-events.js";
 import type { Keyed } from "../message/keys.js";
 import { Pipeline } from "../message/pipeline.js";
 import { Gate } from "./gate.js";
+import { ListedKeys } from "./listed-keys.js";
 import type { RequestConsumerOptions } from "./options.js";
 import { type RetryPolicy, resolveRetry } from "./settle/retry-policy.js";
 
 /** A handler under one key or pattern, with its options checked. */
 export interface Route extends Keyed {
   readonly handler: EventHandler<unknown>;
+  readonly listedKeys: ListedKeys | undefined;
   readonly pipeline: Pipeline;
   readonly codecs: readonly Codec[];
   readonly retry: RetryPolicy | undefined;
@@ -47,6 +49,7 @@ export function routesFor(
   const onParked = optional(checkFunction, "onParked", options.onParked);
   const shared = {
     handler: checkFunction("The handler", handler),
+    listedKeys: ListedKeys.of(keys, logger),
     pipeline: new Pipeline(pipeline).use(options.use, "consume"),
     codecs: codec ? [codec, ...codecs] : codecs,
     retry: optional(resolveRetry, "retry", options.retry),

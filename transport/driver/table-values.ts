@@ -1,5 +1,6 @@
 import type { Headers } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
+import { isBytes, isDate } from "../../spec/value-kinds.js";
 import { HoplineError } from "../base/errors.js";
 import { checkInteger, checkObject, checkShortString, checkText, hidesContent, invalid } from "../base/input.js";
 
@@ -34,7 +35,7 @@ export function tableBytes(table: Headers): number {
       const value = (container as Headers)[name];
       if (!isList) bytes += 1 + Buffer.byteLength(name);
       if (typeof value === "string") bytes += 5 + Buffer.byteLength(value);
-      else if (value instanceof Uint8Array) bytes += 5 + value.length;
+      else if (isBytes(value)) bytes += 5 + value.length;
       else if (typeof value === "object" && value !== null) containers.push(value);
       else bytes += 9;
     }
@@ -63,9 +64,9 @@ function copyValue(what: string, value: unknown, depth: number): unknown {
   if (typeof value === "string") return checkText(what, value);
   if (typeof value === "boolean" || value === null || Number.isFinite(value)) return value;
   if (typeof value === "bigint" && BigInt.asIntN(64, value) === value) return value;
-  if (value instanceof Uint8Array) return Buffer.from(value);
-  if (value instanceof Date && !Number.isNaN(value.getTime())) return value.toISOString();
-  if (typeof value !== "object" || value instanceof Date) {
+  if (isBytes(value)) return Buffer.from(value);
+  if (isDate(value) && !Number.isNaN(value.getTime())) return value.toISOString();
+  if (typeof value !== "object" || isDate(value)) {
     throw invalid(what, "text, a finite number, a boolean, null, a date, bytes, or a list or object of those", value);
   }
   if (depth > maxDepth) throw invalid(what, `nested at most ${maxDepth} deep, and not hold itself`, value);

@@ -1,3 +1,4 @@
+import { isDate } from "../../spec/value-kinds.js";
 import { backoffMs } from "../base/backoff.js";
 
 /** When a token expires. */
@@ -41,7 +42,7 @@ export function renewalWaitMs(leftMs: number, overdue: number): number {
 }
 
 function timeOf(value: unknown): number | undefined {
-  const time = value instanceof Date || typeof value === "number" ? new Date(value).getTime() : Number.NaN;
+  const time = isDate(value) || typeof value === "number" ? new Date(value).getTime() : Number.NaN;
   return Number.isNaN(time) ? undefined : time;
 }
 

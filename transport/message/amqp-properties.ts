@@ -1,6 +1,7 @@
 import { isRfc3339, timeFromEpoch } from "../../spec/cloudevents/time.js";
 import { textOf } from "../../spec/cloudevents/values.js";
 import { type Headers, type Metadata, metadataFromHeaders } from "../../spec/index.js";
+import { isBytes } from "../../spec/value-kinds.js";
 import { shortStringBytes } from "../base/input.js";
 import type { Properties } from "../driver/driver.js";
 import { amqp10Type } from "./amqp10-body.js";
@@ -62,7 +63,7 @@ function nServiceBusTime(headers: Headers): string {
 
 /** RabbitMQ moves another protocol's id to a header if it is binary or too long for the property. */
 function movedId(id: unknown): string {
-  if (id instanceof Uint8Array) return Buffer.from(id).toString("base64");
+  if (isBytes(id)) return Buffer.from(id).toString("base64");
   return typeof id === "string" ? id : "";
 }
 

@@ -1,4 +1,5 @@
 import { quote } from "../../spec/text.js";
+import { isBytes } from "../../spec/value-kinds.js";
 import { HoplineError } from "../base/errors.js";
 import { hidesContent } from "../base/input.js";
 import { show, toError } from "../base/thrown.js";
@@ -39,11 +40,11 @@ function encode(
   if (payload === undefined) throw new Error("it is undefined. Pass null, or NoData for an event without data");
   if (codec && contentType === undefined) {
     const body = codec.encode(payload, context);
-    if (!(body instanceof Uint8Array)) throw new Error(`the codec returned ${show(body)} in place of bytes`);
+    if (!isBytes(body)) throw new Error(`the codec returned ${show(body)} in place of bytes`);
     return { body, contentType: codec.contentType };
   }
   // Copied, because the message may wait or be sent again after the caller has reused its buffer.
-  if (payload instanceof Uint8Array) return { body: Buffer.from(payload), contentType: contentType ?? bytesType };
+  if (isBytes(payload)) return { body: Buffer.from(payload), contentType: contentType ?? bytesType };
   if (contentType !== undefined && !/^utf-?8$/i.test(charsetOf(contentType) ?? "utf-8")) {
     throw new Error(`text is written as UTF-8, so pass bytes for ${quote(contentType)}`);
   }

@@ -1,3 +1,4 @@
+import { isBytes } from "../../spec/value-kinds.js";
 import { HoplineError } from "../base/errors.js";
 import { andThen, type Eventually } from "../base/eventually.js";
 import { checkFunction, checkObject, invalid } from "../base/input.js";
@@ -98,7 +99,7 @@ export function unpack(
 
 /** A stage that forgot to return would otherwise pass for one that had encrypted or checked the message. */
 function checked(message: EncodedMessage): EncodedMessage {
-  if (message?.body instanceof Uint8Array) return message;
+  if (isBytes(message?.body)) return message;
   throw invalid("What a byte stage returns", "the message or a copy of it, with bytes as its body", message);
 }
 

@@ -1,3 +1,4 @@
+import { isDate } from "../../spec/value-kinds.js";
 import { HoplineError } from "../base/errors.js";
 import { isThenable } from "../base/eventually.js";
 import { checkObject, invalid } from "../base/input.js";
@@ -21,7 +22,7 @@ export function matcherFor(filter: NonNullable<ParkedOptions["filter"]>): Matche
   const matchers = Object.entries(checkObject("filter", filter)).map(([field, value]): Matcher => {
     if ((field === "id" || field === "type" || field === "reason") && typeof value === "string")
       return (message) => message[field] === value;
-    const time = value instanceof Date ? value.getTime() : Number.NaN;
+    const time = isDate(value) ? value.getTime() : Number.NaN;
     if (field === "since" && !Number.isNaN(time)) return ({ parkedAt }) => Date.parse(parkedAt) >= time;
     if (field === "until" && !Number.isNaN(time)) return ({ parkedAt }) => Date.parse(parkedAt) < time;
     throw invalid("filter", "a function, or text under id, type and reason, and a Date under since and until", filter);

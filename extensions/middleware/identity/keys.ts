@@ -1,5 +1,5 @@
 import { createPrivateKey, createPublicKey, createSecretKey, type JsonWebKey, KeyObject } from "node:crypto";
-import { isDeepStrictEqual } from "node:util";
+import { isDeepStrictEqual, types } from "node:util";
 import { HoplineError } from "hopline";
 import { toError } from "hopline/extension";
 import type { AsymmetricKey, Current, Secret } from "./options.js";
@@ -18,7 +18,7 @@ const algorithmByCurve: Readonly<Record<string, string>> = {
 
 /** No error in this file shows the value that it refuses. */
 export function secretKey(what: string, secret: Secret): SigningKey {
-  const bytes = typeof secret === "string" || secret instanceof Uint8Array ? Buffer.from(secret) : undefined;
+  const bytes = typeof secret === "string" || types.isUint8Array(secret) ? Buffer.from(secret) : undefined;
   if (!bytes || bytes.length < 32) {
     throw unusable(what, "must be text or bytes, at least 32 long. Make one with: openssl rand -base64 32");
   }
@@ -55,7 +55,7 @@ export function current<T, R>(source: Current<T>, prepare: (value: T) => R): () 
 
 function snapshotOf(value: unknown): unknown {
   if (typeof value !== "object" || value === null || value instanceof KeyObject) return value;
-  if (value instanceof Uint8Array) return Buffer.from(value);
+  if (types.isUint8Array(value)) return Buffer.from(value);
   return Object.entries(value).map(([name, each]) => [name, snapshotOf(each)]);
 }
 
@@ -63,7 +63,7 @@ function importKey(what: string, given: AsymmetricKey, type: "private" | "public
   if (given instanceof KeyObject && given.type === type) return given;
   const create = type === "private" ? createPrivateKey : createPublicKey;
   try {
-    if (typeof given === "string" || given instanceof Uint8Array) return create(Buffer.from(given));
+    if (typeof given === "string" || types.isUint8Array(given)) return create(Buffer.from(given));
     if (given instanceof KeyObject) throw new Error(`it is a ${given.type} key`);
     return create({ key: given as JsonWebKey, format: "jwk" });
   } catch (cause) {

@@ -1,4 +1,5 @@
 import { Connection } from "hopline";
+import { start } from "./typed.cjs";
 
 const connection = new Connection({ url: "amqp://localhost", serviceName: "orders" });
 connection.addEventConsumer<{ orderId: string }>("Order.Created", ({ payload }, { signal }) => {
@@ -6,3 +7,4 @@ connection.addEventConsumer<{ orderId: string }>("Order.Created", ({ payload }, 
   // @ts-expect-error Types that had decayed to `any` would accept this.
   payload.orderId satisfies number;
 });
+void start(connection);

@@ -1,4 +1,5 @@
 import type { Headers } from "../../../spec/index.js";
+import { isBytes } from "../../../spec/value-kinds.js";
 import type { FrameWriter } from "./frame-writer.js";
 
 /** The size of each kind of value, by its tag. The kinds not listed begin with their size. */
@@ -54,7 +55,7 @@ function writeValue(writer: FrameWriter, value: unknown): void {
     else if (Number.isSafeInteger(value)) tag("l").int64(BigInt(value));
     else tag("d").double(value);
   } else if (value === null || value === undefined) tag("V");
-  else if (value instanceof Uint8Array) tag("x").uint32(value.length).bytes(value);
+  else if (isBytes(value)) tag("x").uint32(value.length).bytes(value);
   else if (Array.isArray(value)) {
     const start = tag("A").beginSized();
     for (const item of value) writeValue(writer, item);

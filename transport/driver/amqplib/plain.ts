@@ -1,4 +1,5 @@
 import type { Headers } from "../../../spec/index.js";
+import { isBytes } from "../../../spec/value-kinds.js";
 
 /** A table as amqplib's encoder takes it, which knows no `bigint`. */
 export function plainTable(table: Headers): Headers {
@@ -7,6 +8,6 @@ export function plainTable(table: Headers): Headers {
 
 function plainValue(value: unknown): unknown {
   if (typeof value === "bigint") return { "!": "long", value };
-  if (typeof value !== "object" || value === null || value instanceof Uint8Array) return value;
+  if (typeof value !== "object" || value === null || isBytes(value)) return value;
   return Array.isArray(value) ? value.map(plainValue) : plainTable(value as Headers);
 }

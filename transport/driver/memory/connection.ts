@@ -1,5 +1,5 @@
-import { AsyncResource } from "node:async_hooks";
 import { onAbort } from "../../base/cancellation.js";
+import { AsyncScope } from "../../base/clean-context.js";
 import type { Clock } from "../../base/clock.js";
 import {
   type Activity,
@@ -26,7 +26,7 @@ class MemoryConnection implements BrokerConnection, Client, ChannelHost {
   readonly channels = new Set<MemoryChannel>();
   readonly #options: DialOptions;
   /** As on a socket, callbacks run in the context of the dial: a handler must not inherit its publisher's. */
-  readonly #scope = new AsyncResource("hopline.memory");
+  readonly #scope = new AsyncScope();
   readonly #unlisten: () => void;
   #activity: Activity | undefined;
   #ended: BrokerError | undefined;

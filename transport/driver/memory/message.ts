@@ -1,4 +1,5 @@
 import type { Headers } from "../../../spec/index.js";
+import { isBytes } from "../../../spec/value-kinds.js";
 import { HoplineError } from "../../base/errors.js";
 import type { Properties, Publication } from "../driver.js";
 import { setEntry, tableBytes } from "../table-values.js";
@@ -62,7 +63,7 @@ export function copyTable(table: Headers): Headers {
 function copyValue(value: unknown): unknown {
   if (typeof value === "bigint") return Number(value);
   if (typeof value !== "object" || value === null) return value ?? null;
-  if (value instanceof Uint8Array) return Buffer.from(value);
+  if (isBytes(value)) return Buffer.from(value);
   if (Array.isArray(value)) return value.map(copyValue);
   const table = value as Headers;
   return copyTable(table["!"] === "table" ? (table.value as Headers) : table);

@@ -1,3 +1,4 @@
+import { isBytes } from "../../../spec/value-kinds.js";
 import { BrokerError, replyCodes } from "../driver.js";
 
 /* RabbitMQ's own words, since the transport reads some of them and users search for the rest. */
@@ -42,7 +43,7 @@ export function wireTypeOf(value: unknown): string {
   if (typeof value === "string") return "longstr";
   if (typeof value === "boolean") return "bool";
   if (value === null) return "void";
-  if (value instanceof Uint8Array) return "binary";
+  if (isBytes(value)) return "binary";
   if (typeof value !== "number") return Array.isArray(value) ? "array" : "table";
   if (!Number.isInteger(value)) return "double";
   const fits = (bits: number): boolean => value >= -(2 ** (bits - 1)) && value < 2 ** (bits - 1);

@@ -7,6 +7,7 @@ import {
   defineRequest,
   type EventHandler,
   Publisher,
+  type ReceivedEvent,
   type RequestPublisher,
   type RequestResponseEventHandler,
   WithoutPublisherConfirms,
@@ -133,6 +134,42 @@ conn.addEventConsumer([Created, "Order.Lost"], ({ payload }) => typeOf(payload).
 conn.addEventConsumer(Created, ({ payload }) => payload.orderID);
 // @ts-expect-error Property 'orderId' is missing in type '{ reason: string; }'
 conn.addEventConsumer(Cancelled, onOrder);
+
+// Under a list, the type narrows the payload.
+
+conn.addEventConsumer([Created, Cancelled], (event) => {
+  typeOf(event.type).is<"Order.Created" | "Order.Cancelled">(true);
+  if (event.type === "Order.Created") typeOf(event.payload).is<Order>(true);
+  else typeOf(event.payload).is<{ reason: string }>(true);
+});
+const listed = [Created, Cancelled, Due];
+conn.addQueueConsumer("jobs", listed, ({ type, payload }) => type === "Order.Due" && typeOf(payload.on).is<Date>(true));
+conn.addCustomStreamConsumer("audit", [Created, "Order.Lost"], ({ type, payload }) =>
+  type === Created.routingKey ? typeOf(payload).is<Order>(true) : typeOf(payload).is<unknown>(true),
+);
+conn.addEventConsumer([Created, Cancelled], () => {}, {
+  orderBy: (event) => (event.type === "Order.Created" ? event.payload.orderId : event.payload.reason),
+});
+conn.addEventConsumer([Created, Cancelled], (event: ConsumableEvent<Order | { reason: string }>) => event);
+conn.addEventConsumer([Created, Cancelled], (event: ReceivedEvent<[typeof Created, typeof Cancelled]>) => event);
+conn.addServiceResponseConsumer("billing", [Generate, NextDay], ({ type, payload }) =>
+  type === "Day.Next" ? typeOf(payload).is<Date>(true) : typeOf(payload).is<Invoice>(true),
+);
+conn.addServiceRequestConsumer([Generate, Forget], (event) =>
+  event.type === "Invoice.Generate" ? { total: event.payload.orderId.length } : undefined,
+);
+// A pattern may bring any type, and so stays in every branch.
+conn.addEventConsumer(
+  [Created, defineEvent("Clock.*", z.number())],
+  ({ type, payload }) => type === "Order.Created" && typeOf(payload).is<Order | number>(true),
+);
+conn.addEventConsumer(Created, ({ type }) => typeOf(type).is<string>(true));
+conn.addEventConsumer([Created], ({ type }) => typeOf(type).is<string>(true));
+conn.addEventConsumer(["A", "B"], ({ type }) => typeOf(type).is<string>(true));
+// @ts-expect-error This comparison appears to be unintentional
+conn.addEventConsumer([Created, Cancelled], ({ type }) => type === "Order.Craeted");
+// @ts-expect-error Property 'reason' does not exist on type '{ orderId: string; }'
+conn.addEventConsumer([Created, Cancelled], (event) => event.type === "Order.Created" && event.payload.reason);
 
 conn.addExternalConsumer<Order>({ queue: "old" }, "#", ({ payload }) => typeOf(payload).is<Order>(true));
 conn.addExternalConsumer({ queue: "old" }, Created, ({ payload }) => typeOf(payload).is<Order>(true));

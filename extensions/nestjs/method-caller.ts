@@ -1,0 +1,88 @@
+import type { ExternalContextCreator } from "@nestjs/core";
+import type { ConsumableEvent, ConsumeMiddleware, Handler, HandlerContext, InboundMessage } from "hopline";
+import { type EnhancedMethod, enhancerFor, type Target } from "./enhanced-method.js";
+import { afterFilter, type Step } from "./failures.js";
+import type { FoundHandler } from "./handlers.js";
+import { isSingleton, resolveFor } from "./internals.js";
+import { argumentsFor, type MessageArguments } from "./message-context.js";
+import type { RunningMethods } from "./running-methods.js";
+
+type Enhanced = EnhancedMethod & Target;
+
+/** One message's way through Nest. */
+interface Attempt {
+  readonly message: InboundMessage;
+  readonly next: Parameters<ConsumeMiddleware>[1];
+  readonly enhanced: Enhanced;
+  step: Step;
+  /** An interceptor may end it before the method has begun, or while that still runs. */
+  outcome?: "succeeded" | "failed";
+}
+
+/**
+ * Calls a decorated method for each message. Nest's guards, interceptors, pipes and filters are middleware to hopline, and
+ * the method is the handler. So a method that an interceptor has given up on keeps its `orderBy` key until it ends.
+ */
+export class MethodCaller {
+  readonly #creator: ExternalContextCreator;
+  readonly #found: FoundHandler;
+  readonly #running: RunningMethods;
+  readonly #enhance: (target: Target) => EnhancedMethod;
+  readonly #attempts = new WeakMap<HandlerContext, Attempt>();
+  readonly #calls = new WeakMap<ConsumableEvent<unknown>, () => Promise<unknown>>();
+  #singleton: Enhanced | undefined;
+
+  constructor(creator: ExternalContextCreator, found: FoundHandler, running: RunningMethods) {
+    this.#creator = creator;
+    this.#found = found;
+    this.#running = running;
+    this.#enhance = enhancerFor(creator, found, (...args) => this.#proceed(args));
+  }
+
+  /** It must come last, straight before {@link handler}. */
+  readonly middleware: ConsumeMiddleware = async (message, next) => {
+    const args = argumentsFor(message);
+    const enhanced = this.#singleton ?? (await this.#enhancedFor(message.event));
+    const attempt: Attempt = { message, next, enhanced, step: "guards" };
+    this.#attempts.set(args[1], attempt);
+    try {
+      const result = await enhanced.guard(...args);
+      attempt.outcome = "succeeded";
+      return result;
+    } catch (thrown) {
+      attempt.outcome = "failed";
+      const failure = { thrown, step: attempt.step, handler: this.#found.name, logger: message.logger };
+      return await afterFilter(failure, enhanced.filter(thrown, args));
+    }
+  };
+
+  readonly handler: Handler<unknown> = (event) => this.#calls.get(event)?.();
+
+  async #enhancedFor(event: ConsumableEvent<unknown>): Promise<Enhanced> {
+    const { wrapper } = this.#found;
+    const target = isSingleton(wrapper) ? { instance: wrapper.instance } : await resolveFor(this.#found, event);
+    const enhanced = { ...target, ...this.#enhance(target) };
+    if (isSingleton(wrapper)) this.#singleton = enhanced;
+    return enhanced;
+  }
+
+  /** What the interceptors wrap. */
+  async #proceed(args: MessageArguments): Promise<unknown> {
+    const attempt = this.#attempts.get(args[1]) as Attempt;
+    const { message, next, enhanced } = attempt;
+    attempt.step = "pipes";
+    const values = await enhanced.pipe(...args);
+    attempt.step = "method";
+    if (attempt.outcome === "failed") return undefined;
+    const event = { ...message.event };
+    const isAbandoned = (): boolean => attempt.outcome !== undefined || message.signal.aborted;
+    this.#calls.set(event, () => this.#running.track(isAbandoned, () => this.#call(enhanced.instance, values)));
+    return await next({ ...message, event });
+  }
+
+  /** The method is looked up each time, so that a test can spy on it. */
+  async #call(instance: object, values: unknown[]): Promise<unknown> {
+    const result: unknown = await Reflect.apply(Reflect.get(instance, this.#found.mark.method), instance, values);
+    return await this.#creator.transformToResult(result);
+  }
+}

@@ -1,0 +1,1 @@
+exports.Connection = require("hopline").Connection;
