@@ -31,6 +31,8 @@ import {
   show as showValue,
   truncate as truncateText,
 } from "./base/thrown.js";
+import type { Connection } from "./connection/connection.js";
+import { attachers, type ExtensionHooks, type ExtensionHost } from "./connection/extension-host.js";
 import { RouteTable } from "./consume/route-table.js";
 import { checkTable } from "./driver/table-values.js";
 import { undecodable as undecodableError } from "./message/decode.js";
@@ -39,7 +41,17 @@ import { isPlainEncoding as isPlain } from "./message/open.js";
 import type { ourHeaders } from "./message/our-headers.js";
 
 export { requirePeer } from "./base/require-peer.js";
+export type { ExtensionHooks, ExtensionHost } from "./connection/extension-host.js";
 export { mustBeCalled } from "./message/makers.js";
+export type { StoredDestination } from "./plan/destination-data.js";
+export type { KeepMessage, StoredMessage } from "./publish/stored-message.js";
+
+/** Ties an extension with work of its own to a connection's life. `name` is its place in `health().extensions`. */
+export function attach(connection: Connection, name: string, hooks: ExtensionHooks): ExtensionHost {
+  const attachTo = attachers.get(connection);
+  if (!attachTo) throw invalid("The connection", "a Connection of this copy of hopline", connection);
+  return attachTo(name, hooks);
+}
 
 /** The type of {@link check}. `what` is the value's name as it begins the error's message. */
 export interface Checks {

@@ -6,6 +6,7 @@ import {
   type DecoratedParameters,
   decoratedParametersOf,
   filtersOf,
+  resultOf,
   unmadeEnhancers,
 } from "./internals.js";
 import { contextType, type MessageArguments } from "./message-context.js";
@@ -78,7 +79,7 @@ export function enhancerFor(
         if (takesContext) values[1] = context;
         return values;
       },
-      filter: async (exception, args) => creator.transformToResult(await filter(exception, args)),
+      filter: async (exception, args) => resultOf(await filter(exception, args)),
     };
   };
 }

@@ -28,10 +28,7 @@ export async function afterFilter(failure: Failure, filtering: Promise<unknown>)
 
 /** A filter for HTTP trips over the response that a message lacks. That must not hide why the message failed. */
 function passOn(replacement: unknown, { handler, logger }: Failure): void {
-  const { name } = toError(replacement);
-  // RxJS throws this for an observable without a value, which is a filter's way to say nothing.
-  if (name === "EmptyError") return;
-  if (name !== "TypeError") throw replacement;
+  if (toError(replacement).name !== "TypeError") throw replacement;
   const advice = "a filter for HTTP can tell a message by isMessageContext(host)";
   logFailure(logger, `an exception filter of ${handler} threw (${advice})`, replacement);
 }

@@ -28,11 +28,11 @@ class InnerModule implements OnModuleDestroy, OnApplicationShutdown {
   }
 
   async onModuleDestroy(): Promise<void> {
-    await this.lifecycle.stopConsumers();
+    await this.lifecycle.drain(this);
   }
 
   async onApplicationShutdown(): Promise<void> {
-    await this.lifecycle.shutDown();
+    await this.lifecycle.shutDown(this);
   }
 }
 Inject(Lifecycle)(InnerModule, undefined, 0);

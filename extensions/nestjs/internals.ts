@@ -150,13 +150,26 @@ export async function resolveFor(
 
 /**
  * A creator for the handlers of one module. Before version 12, Nest's own finds no module for a controller, and so leaves
- * out its guards. It also keeps the parameters of a method under its class's name, which two classes may share.
+ * out its guards. It also keeps the parameters of a method under its class's name, which two classes may share, and takes
+ * an observable without a value for a failure.
  */
 export function creatorFor(creator: ExternalContextCreator, module: Module): ExternalContextCreator {
   return Object.create(creator, {
     getContextModuleKey: { value: () => module.token },
     handlerMetadataStorage: { value: { get: () => undefined, set: () => {} } },
+    transformToResult: { value: resultOf },
   });
+}
+
+/** What a method, an interceptor or a filter has returned, or an observable's last value if it has any. */
+export async function resultOf(returned: unknown): Promise<unknown> {
+  const { subscribe, forEach } = Object(returned) as Record<string, unknown>;
+  if (typeof subscribe !== "function" || typeof forEach !== "function") return returned;
+  let last: unknown;
+  await forEach.call(returned, (value: unknown) => {
+    last = value;
+  });
+  return last;
 }
 
 interface FilterCreator {
@@ -222,4 +235,19 @@ export async function makePreviewed(
     result[key] = await make(dependency);
   made.set(wrapper, result);
   return result;
+}
+
+/**
+ * The providers through which `@nestjs/config` fills its `ConfigService`, some of which nothing injects. Those with an
+ * optional dependency only wait for the others.
+ */
+export function configLoadersIn(modules: ModulesContainer): InstanceWrapper[] {
+  return [...modules.values()]
+    .filter(({ metatype, providers }) => metatype.name === "ConfigModule" && [...providers.values()].some(isLoading))
+    .flatMap(({ providers }) => [...providers.values()])
+    .filter(({ inject }) => inject?.every((token) => typeof token !== "object"));
+}
+
+function isLoading({ inject }: InstanceWrapper): boolean {
+  return inject?.some((token) => String(token) === "Symbol(CONFIG_SERVICE)") ?? false;
 }

@@ -13,8 +13,11 @@ export class Lifecycle {
   readonly #creator: ExternalContextCreator;
   #connections: ManagedConnection[] | undefined;
   #handlers: AddedHandler[] = [];
-  #isStopping = false;
-  #shutdownHooks = 0;
+  /** Nest 10 and 11 run the hooks of the start twice for a microservice whose `init()` is called before `listen()`. */
+  #started: Promise<void> | undefined;
+  #consuming: Promise<void> | undefined;
+  /** The inner module that Nest shuts down first. Two shutdowns may overlap, so counting the calls would not tell. */
+  #firstToStop: object | undefined;
 
   constructor(modules: ModulesContainer, creator: ExternalContextCreator) {
     this.#modules = modules;
@@ -38,6 +41,28 @@ export class Lifecycle {
 
   /** Before any provider's `onModuleInit`, so that each can publish. */
   async start(): Promise<void> {
+    this.#started ??= this.#start();
+    await this.#started;
+  }
+
+  /** After every provider's `onApplicationBootstrap`. */
+  async consume(): Promise<void> {
+    this.#consuming ??= this.#consume();
+    await this.#consuming;
+  }
+
+  /** Both inner modules call it. The first one's call comes before any provider's `onModuleDestroy`, and does the work. */
+  async drain(caller: object): Promise<void> {
+    this.#firstToStop ??= caller;
+    if (caller === this.#firstToStop) await Promise.all((this.#connections ?? []).map((each) => each.drain()));
+  }
+
+  /** Both inner modules call it. The last one's call comes after every provider's `onApplicationShutdown`, and closes. */
+  async shutDown(caller: object): Promise<void> {
+    if (caller !== this.#firstToStop) await this.#close();
+  }
+
+  async #start(): Promise<void> {
     this.#handlers = register({
       modules: this.#modules,
       connections: this.connections,
@@ -46,26 +71,13 @@ export class Lifecycle {
     await this.#allOrNone((connection) => connection.start());
   }
 
-  /** After every provider's `onApplicationBootstrap`. */
-  async consume(): Promise<void> {
+  async #consume(): Promise<void> {
     await this.#allOrNone((connection) => connection.consume());
     for (const { name, mark, consumer } of this.#handlers) {
       logger.log(
         `${name} handles ${keysOf(mark.routingKey).map(quote).join(", ")} from queue ${quote(consumer.queue)}`,
       );
     }
-  }
-
-  /** Both inner modules call it. The first call comes before any provider's `onModuleDestroy`, and does the work. */
-  async stopConsumers(): Promise<void> {
-    if (this.#isStopping) return;
-    this.#isStopping = true;
-    await Promise.all((this.#connections ?? []).map((connection) => connection.stopConsumers()));
-  }
-
-  /** Both inner modules call it. The second call comes after every provider's `onApplicationShutdown`, and closes. */
-  async shutDown(): Promise<void> {
-    if (++this.#shutdownHooks % 2 === 0) await this.#close();
   }
 
   /** Nest shuts nothing down after a failed start, and an open connection would keep the process alive. */

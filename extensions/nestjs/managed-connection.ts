@@ -28,7 +28,7 @@ export class ManagedConnection implements NamedConnection {
 
   /** From here on it publishes, and its queues fill. No handler runs yet. */
   async start(): Promise<void> {
-    this.#phase = { kind: "held", release: this.connection.holdConsumers() };
+    this.#phase = { kind: "held", release: this.connection.hold() };
     if (this.settings.waitForBroker) await this.connection.start();
     else void this.#keepStarting();
   }
@@ -43,12 +43,13 @@ export class ManagedConnection implements NamedConnection {
   }
 
   /** Resolves when no handler runs any more, or their time is up. Publishers work on. */
-  async stopConsumers(): Promise<void> {
+  async drain(): Promise<void> {
+    if (this.#closing.signal.aborted) return;
     const { shutdownTimeoutMs: timeoutMs } = this.settings;
     const over = new AbortController();
     const late = sleep(timeoutMs, undefined, { signal: over.signal }).catch(() => {});
     this.#phase = { kind: "stopping" };
-    await this.connection.stopConsumers({ timeoutMs });
+    await this.connection.drain({ timeoutMs });
     await Promise.race([this.running.abandonedEnded(), late]);
     over.abort();
   }

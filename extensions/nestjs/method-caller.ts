@@ -3,7 +3,7 @@ import type { ConsumableEvent, ConsumeMiddleware, Handler, HandlerContext, Inbou
 import { type EnhancedMethod, enhancerFor, type Target } from "./enhanced-method.js";
 import { afterFilter, type Step } from "./failures.js";
 import type { FoundHandler } from "./handlers.js";
-import { isSingleton, resolveFor } from "./internals.js";
+import { isSingleton, resolveFor, resultOf } from "./internals.js";
 import { argumentsFor, type MessageArguments } from "./message-context.js";
 import type { RunningMethods } from "./running-methods.js";
 
@@ -24,7 +24,6 @@ interface Attempt {
  * the method is the handler. So a method that an interceptor has given up on keeps its `orderBy` key until it ends.
  */
 export class MethodCaller {
-  readonly #creator: ExternalContextCreator;
   readonly #found: FoundHandler;
   readonly #running: RunningMethods;
   readonly #enhance: (target: Target) => EnhancedMethod;
@@ -33,7 +32,6 @@ export class MethodCaller {
   #singleton: Enhanced | undefined;
 
   constructor(creator: ExternalContextCreator, found: FoundHandler, running: RunningMethods) {
-    this.#creator = creator;
     this.#found = found;
     this.#running = running;
     this.#enhance = enhancerFor(creator, found, (...args) => this.#proceed(args));
@@ -82,7 +80,6 @@ export class MethodCaller {
 
   /** The method is looked up each time, so that a test can spy on it. */
   async #call(instance: object, values: unknown[]): Promise<unknown> {
-    const result: unknown = await Reflect.apply(Reflect.get(instance, this.#found.mark.method), instance, values);
-    return await this.#creator.transformToResult(result);
+    return await resultOf(await Reflect.apply(Reflect.get(instance, this.#found.mark.method), instance, values));
   }
 }

@@ -22,7 +22,7 @@ export interface HoplineOptions extends ConnectionOptions {
   setUp?(connection: Connection): unknown;
   /**
    * `false` leaves out every decorated consumer. Under a name such as `"Billing.onOrder"`, options go over that method's
-   * own, and `false` leaves it out. Default: `true`.
+   * own, and `false` leaves it out, if no other reads its queue. Default: `true`.
    */
   consumers?: boolean | Readonly<Record<string, RequestConsumerOptions | false>>;
   /** With `false`, the application starts without a broker, and connects when it can. Default: `true`. */
@@ -63,6 +63,9 @@ export type Settings = Required<
 >;
 
 export const logger = new Logger("Hopline");
+
+/** For a connection that is only asked for its names, and never started. */
+export const nowhereUrl = "memory://topology.invalid";
 
 export function settingsOf(options: HoplineOptions): Settings {
   const { consumers = true, waitForBroker = true, shutdownTimeoutMs = 30_000, allowUnprovidedConsumers } = options;

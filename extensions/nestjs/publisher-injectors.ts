@@ -85,7 +85,7 @@ function prepare(given: Options): Pick<PublisherProvider, "connection" | "create
 const numbers = new WeakMap<object, number>();
 let numbered = 0;
 
-/** An argument as text. What it holds beyond lists and plain values, such as a contract, counts by its identity. */
+/** An argument as text. What it holds beyond plain data, such as a contract or a function, counts by its identity. */
 function describe(argument: unknown): string {
   if (typeof argument !== "object" || argument === null) return describeMember(argument);
   const members = Object.entries(argument).map(([name, value]) => `${name}: ${describeMember(value)}`);
@@ -95,6 +95,15 @@ function describe(argument: unknown): string {
 function describeMember(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(describeMember).join(", ")}]`;
   if (Object(value) !== value) return typeof value === "string" ? JSON.stringify(value) : String(value);
+  if (isPlainData(value)) return describe(value);
   if (!numbers.has(value as object)) numbers.set(value as object, ++numbered);
   return `#${numbers.get(value as object)}`;
+}
+
+/** A contract or a codec is a plain object too, but holds a schema or a function. */
+function isPlainData(value: unknown, depth = 0): boolean {
+  if (Object(value) !== value) return true;
+  const prototype = Object.getPrototypeOf(value);
+  const isPlain = Array.isArray(value) || prototype === null || Object.getPrototypeOf(prototype) === null;
+  return isPlain && depth < 5 && Object.values(value as object).every((member) => isPlainData(member, depth + 1));
 }

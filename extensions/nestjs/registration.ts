@@ -1,5 +1,6 @@
 import { ApplicationConfig, type ModulesContainer } from "@nestjs/core";
 import {
+  Connection,
   type ConsumeMiddleware,
   type Consumer,
   type Handler,
@@ -13,7 +14,7 @@ import { nameOf, noteProvided, unprovidedMarks } from "./consumer-marks.js";
 import { faultOf } from "./enhanced-method.js";
 import { type FoundHandler, handlersIn, noteHandlersProvided } from "./handlers.js";
 import { injectionsOf, membersOf, moduleOf } from "./internals.js";
-import { logger } from "./options.js";
+import { logger, nowhereUrl } from "./options.js";
 import { HoplinePublishersModule, publisherBehind } from "./publisher-providers.js";
 import { isAnotherApplicationToCome, type NamedConnection } from "./roots.js";
 import { defaultName } from "./tokens.js";
@@ -46,6 +47,7 @@ export function register<Named extends NamedConnection>(needs: RegistrationNeeds
       faults.push(`${found.mark.decorator} on ${found.name}: ${toError(thrown).message}`);
     }
   }
+  faults.push(...strandedHandlers(needs.connections, handlers, added));
   faults.push(...unknownNames(needs.connections, handlers), ...unprovidedHandlers(needs));
   if (faults.length > 0) throw new HoplineError("INVALID_OPTION", faults.join("\n"));
   return added;
@@ -127,6 +129,36 @@ export function connectionNamed<Named extends NamedConnection>(connections: read
 
 function configOf(modules: ModulesContainer): ApplicationConfig {
   return membersOf(modules, ["providers"]).find(({ wrapper }) => wrapper.token === ApplicationConfig)?.wrapper.instance;
+}
+
+/** The others on its queue would go on taking the messages of a handler that is left out, and park them. */
+function strandedHandlers(
+  connections: readonly NamedConnection[],
+  handlers: readonly FoundHandler[],
+  added: readonly AddedHandler[],
+): string[] {
+  return connections.flatMap(({ name, connection, settings: { consumers } }) =>
+    handlers
+      .filter(({ mark }) => (mark.options?.connection ?? defaultName) === name)
+      .filter((found) => typeof consumers === "object" && consumers[found.name] === false)
+      .flatMap((found) => {
+        const queue = queueOf(found, connection.topology().serviceName);
+        const kept = added.find((other) => other.connection === name && other.consumer.queue === queue);
+        if (!kept) return [];
+        const why = `${kept.name} reads its queue ${quote(kept.consumer.queue)}, and would park its messages`;
+        return `The option consumers leaves out ${found.name}, but ${why}. Leave out both, or give one a queueSuffix.`;
+      }),
+  );
+}
+
+/** The queue that a handler would read. Nothing if its arguments are wrong, which a replica that runs it will report. */
+function queueOf({ mark }: FoundHandler, serviceName: string): string | undefined {
+  const { connection: _, ...options } = mark.options ?? {};
+  try {
+    return mark.add(new Connection({ url: nowhereUrl, serviceName }), mark.routingKey, () => {}, options).queue;
+  } catch {
+    return undefined;
+  }
 }
 
 /** A misspelt name would leave a consumer running that was meant to be left out. */

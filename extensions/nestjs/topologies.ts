@@ -1,15 +1,16 @@
 import type { DynamicModule, Type } from "@nestjs/common";
 import type { Topology } from "hopline";
-import { type InstanceWrapper, injectionsOf, makePreviewed, membersOf, preview } from "./internals.js";
-import { checkRootOptions, connectionFor, type HoplineOptions, settingsOf } from "./options.js";
+import { configLoadersIn, type InstanceWrapper, injectionsOf, makePreviewed, membersOf, preview } from "./internals.js";
+import { checkRootOptions, connectionFor, type HoplineOptions, nowhereUrl, settingsOf } from "./options.js";
 import { register } from "./registration.js";
 import { type NamedConnection, noteRootsUsed, type Root, rootsOf } from "./roots.js";
 
-const nowhere = { url: "memory://topology.invalid", tls: undefined, credentials: undefined };
+const nowhere = { url: nowhereUrl, tls: undefined, credentials: undefined };
 
 /**
  * The topology of each connection of an application, which is neither started nor made. Of its providers, only those
- * that `forRootAsync` injects are made, so it needs no broker and no database. A wrong use fails as it does at the start.
+ * that `forRootAsync` injects are made, and those of `@nestjs/config`, so it needs no broker and no database.
+ * A wrong use fails as it does at the start.
  *
  * @param onIncomplete Gets each place that injects a `Connection`, since what is added there is missing. Default: none.
  */
@@ -21,6 +22,9 @@ export async function topologiesOf(
   const roots = rootsOf(modules);
   noteRootsUsed(modules);
   const made = new Map<InstanceWrapper, unknown>();
+  if (roots.some(({ options }) => options.inject?.length)) {
+    for (const loader of configLoadersIn(modules)) await makePreviewed(loader, made);
+  }
   const connections: NamedConnection[] = [];
   for (const root of roots) connections.push(await previewConnection(root, made));
   if (roots.length > 0) register({ modules, connections, callerOf: () => ({ handler: () => {} }) });

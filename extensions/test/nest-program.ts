@@ -25,7 +25,8 @@ export class Billing {
   @EventConsumer<Order>("Order.*", { orderBy: ({ payload }) => payload.orderId }) ordered() {}
   @EventConsumer(Created, { orderBy: ({ payload }) => payload.orderId, connection: "audit" })
   async typed(_event: ConsumableEvent<Order>, _context: HandlerContext) {}
-  @EventConsumer(Created) payload(@MessagePayload() _order: Order, @MessageHeaders("tenant") _tenant: string) {}
+  @EventConsumer(Created) headers(_event: ConsumableEvent<Order>, @MessageHeaders("tenant") _tenant: string) {}
+  @EventConsumer("Order.*") payload(@MessagePayload() _order: Order) {}
   @QueueConsumer("jobs", [Created, Cancelled]) listed(event: ReceivedEvent<[typeof Created, typeof Cancelled]>) {
     return event.type === "Order.Created" ? event.payload.orderId : event.payload.reason;
   }
@@ -45,7 +46,7 @@ export class Billing {
   // @ts-expect-error
   @EventConsumer(Created) asksForMore(_event: ConsumableEvent<Order & { total: number }>) {}
   // @ts-expect-error
-  @CustomStreamConsumer("audit", Cancelled) wrongPayload(@MessagePayload() _order: Order) {}
+  @CustomStreamConsumer("audit", Created) payloadForEvent(_order: Order) {}
   // @ts-expect-error
   @QueueConsumer("jobs", [Created, Cancelled]) onlyOne(_event: ConsumableEvent<Order>) {}
   // @ts-expect-error

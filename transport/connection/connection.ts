@@ -38,12 +38,15 @@ import {
 import type { PublisherOptions } from "../publish/options.js";
 import type { Publisher, RequestPublisher } from "../publish/publisher.js";
 import type { ConnectionEvents, Health } from "./events.js";
+import { attachers } from "./extension-host.js";
+import { Extensions } from "./extensions.js";
 import { Lifecycle } from "./lifecycle.js";
 import type { ConnectionOptions } from "./options.js";
 import { Registry, type RegistryNeeds } from "./registry.js";
 import { resolveSettings } from "./settings.js";
 import { watchBinding } from "./wire-binding.js";
 import { wireConsumer } from "./wire-consumer.js";
+import { wireExtensions } from "./wire-extension.js";
 import { type Foundation, wireFoundation } from "./wire-foundation.js";
 import { type Publishing, wirePublishing } from "./wire-publishing.js";
 
@@ -82,7 +85,10 @@ export class Connection implements AsyncDisposable {
     this.#foundation = foundation;
     this.#publishing = publishing;
     this.#registry = registry;
-    this.#lifecycle = new Lifecycle({ broker, logger, events, changes, links, watchdog, window, ladder, registry });
+    const extensions = new Extensions({ logger, events });
+    const parts = { broker, logger, events, changes, links, watchdog, window, ladder, registry, extensions };
+    this.#lifecycle = new Lifecycle(parts);
+    attachers.set(this, wireExtensions({ ...parts, lifecycle: this.#lifecycle, stored: publishing.stored }));
   }
 
   /** Publishes to the default event stream. */
@@ -255,16 +261,16 @@ export class Connection implements AsyncDisposable {
 
   /**
    * Keeps every handler from starting, those that are added meanwhile too, until the returned function is called. Before
-   * `start()`, it lets a service publish while it is not ready for messages. The function resolves once the consumers are
-   * attached, or at once if the connection has not started.
+   * `start()` it holds extensions such as an outbox's relay as well, so a service can publish while it is not ready for work.
+   * The function resolves once the consumers are attached, or at once if the connection has not started.
    */
-  holdConsumers(): () => Promise<void> {
-    return this.#lifecycle.holdConsumers();
+  hold(): () => Promise<void> {
+    return this.#lifecycle.hold();
   }
 
-  /** Stops every consumer as its `stop()` does. Publishers work on until `close()`. */
-  async stopConsumers(options: DrainOptions = {}): Promise<void> {
-    await this.#lifecycle.stopConsumers(drainTimeout(options));
+  /** Stops every consumer as its `stop()` does, and then extensions such as an outbox's relay. Publishers work on. */
+  async drain(options: DrainOptions = {}): Promise<void> {
+    await this.#lifecycle.drain(drainTimeout(options));
   }
 
   /** Sends a response outside a request handler, to the response consumers of `callerService`. */

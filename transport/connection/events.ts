@@ -40,6 +40,8 @@ export interface Health {
   readonly error?: HoplineError;
   /** Absent while there is none. */
   readonly stalls?: readonly Stall[];
+  /** What each attached extension shows of itself, such as an outbox its backlog. Absent while there is none. */
+  readonly extensions?: Readonly<Record<string, object>>;
 }
 
 export const connectionEventNames = [

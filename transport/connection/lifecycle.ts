@@ -2,6 +2,8 @@ import { quote } from "../../spec/text.js";
 import { Deadline } from "../base/deadline.js";
 import { HoplineError } from "../base/errors.js";
 import type { LimitedLog } from "../base/limited-log.js";
+import { logThrown } from "../base/logger.js";
+import { soon } from "../base/soon.js";
 import { awaitDrain } from "../consume/drain-wait.js";
 import type { QueueCounts } from "../driver/driver.js";
 import { expiresByPriority } from "../driver/version.js";
@@ -10,7 +12,9 @@ import type { Role } from "../link/events.js";
 import { withOwnSession } from "../link/own-session.js";
 import { countQueue } from "../link/queue-counts.js";
 import type { Session } from "../link/session.js";
-import type { ConnectionStatus, Health } from "./events.js";
+import type { Health } from "./events.js";
+import type { Extensions } from "./extensions.js";
+import { healthOf } from "./health.js";
 import type { Registry } from "./registry.js";
 import { ReplacementWatch } from "./replacement-watch.js";
 import type { Foundation, LinkFailures } from "./wire-foundation.js";
@@ -33,6 +37,7 @@ export interface LifecycleNeeds
   readonly broker: BrokerSettings;
   readonly logger: LimitedLog;
   readonly registry: Registry;
+  readonly extensions: Extensions;
 }
 
 /** Starts, watches and closes one connection's links, publishers and consumers. */
@@ -43,6 +48,7 @@ export class Lifecycle implements LinkFailures {
   readonly #drained = new AbortController();
   /** The calls that may have a connection or a timer of their own. */
   readonly #calls = new Set<Promise<unknown>>();
+  readonly #holds = new Set<object>();
   readonly #replacements: ReplacementWatch;
   #state: State = { kind: "idle" };
   /** The deadline of the latest drain. */
@@ -97,45 +103,44 @@ export class Lifecycle implements LinkFailures {
     });
   }
 
-  holdConsumers(): () => Promise<void> {
+  hold(): () => Promise<void> {
     const { registry, broker, changes } = this.#needs;
-    const release = registry.hold();
+    const releaseConsumers = registry.hold();
+    this.#holds.add(releaseConsumers);
     const isSettled = (): boolean => {
       if (this.#state.kind !== "running") return true;
       const failed = [...registry.consumers.values()].find(({ status }) => status === "failed");
       if (failed) throw failed.error;
       return this.#areConsumersReady();
     };
+    const release = async (): Promise<void> => {
+      this.#holds.delete(releaseConsumers);
+      await this.#startExtensions().finally(releaseConsumers);
+      await changes.until(isSettled);
+    };
     return async () => {
-      release();
-      if (!(await new Deadline(broker.startTimeoutMs).meets(changes.until(isSettled)))) throw this.#notStarted();
+      if (!(await new Deadline(broker.startTimeoutMs).meets(release()))) throw this.#notStarted();
     };
   }
 
-  stopConsumers(timeoutMs: number): Promise<void> {
-    const { registry, logger } = this.#needs;
+  drain(timeoutMs: number): Promise<void> {
+    const { registry, extensions, logger } = this.#needs;
     const consumers = [...registry.undrained];
     const deadline = new Deadline(timeoutMs);
-    const done = Promise.all(consumers.map((consumer) => consumer.drain(deadline))).then(() => {});
-    return awaitDrain({ call: "stopConsumers()", done, logger, consumers: () => consumers });
+    const stopped = Promise.all(consumers.map((consumer) => consumer.drain(deadline)));
+    const done = stopped.then(() => extensions.drain("drained", deadline));
+    return awaitDrain({ call: "drain()", done, logger, consumers: () => consumers });
   }
 
   health(): Health {
-    const consumers = [...this.#needs.registry.consumers.values()];
-    const { publisher, consumer } = this.#needs.links;
-    const { stalls } = this.#needs.watchdog;
-    const status = this.#status();
-    const error =
-      ("error" in this.#state && this.#state.error) || publisher.error || consumer.error || stalls[0]?.error;
-    const canPublish = this.#needs.registry.channels.size === 0 || publisher.session !== undefined;
-    const ready = status === "connected" && canPublish && this.#areConsumersReady();
-    return {
-      ready: ready && stalls.length === 0,
-      status,
-      consumers: consumers.map((each) => each.healthAmid(stalls)),
-      ...(error && { error }),
-      ...(stalls.length > 0 && { stalls }),
-    };
+    const state = this.#state;
+    return healthOf(this.#needs, state.kind, "error" in state ? state.error : undefined);
+  }
+
+  /** Later, since the extension is still being made. */
+  onAttached(): void {
+    const report = (thrown: unknown): void => logThrown(this.#needs.logger, "an extension failed to start", thrown);
+    if (this.#mayConsume) soon(() => void this.#startExtensions().catch(report));
   }
 
   /** Sets going whatever should be going. It is safe to repeat. */
@@ -147,7 +152,7 @@ export class Lifecycle implements LinkFailures {
     if (this.#publishes()) links.publisher.open();
     if (consumers.size > 0) links.consumer.open();
     for (const channel of channels) channel.open();
-    if (state.kind === "running" || state.isConsuming) for (const consumer of consumers.values()) consumer.activate();
+    if (this.#mayConsume) for (const consumer of consumers.values()) consumer.activate();
   }
 
   onOutage(): void {
@@ -213,15 +218,16 @@ export class Lifecycle implements LinkFailures {
     }
   }
 
-  #status(): ConnectionStatus {
+  get #mayConsume(): boolean {
     const state = this.#state;
-    if (state.kind !== "running") return "error" in state && state.error ? "failed" : state.kind;
-    const links = Object.values(this.#needs.links);
-    if (links.some((link) => link.error)) return "reconnecting";
-    return links.some((link) => link.blockedBy !== undefined) ? "blocked" : "connected";
+    return state.kind === "running" || (state.kind === "starting" && state.isConsuming);
   }
 
-  /** Publishers first, so that the first handler can publish. */
+  async #startExtensions(): Promise<void> {
+    if (this.#mayConsume && this.#holds.size === 0) await this.#needs.extensions.start();
+  }
+
+  /** Publishers first and extensions next, so that the first handler can use both. */
   async #start(starting: Starting): Promise<void> {
     const { window, broker, links, watchdog } = this.#needs;
     const { channels } = this.#needs.registry;
@@ -233,7 +239,10 @@ export class Lifecycle implements LinkFailures {
       await this.#reach(starting, deadline, () => {
         return (!this.#publishes() || !!links.publisher.session) && [...channels].every((channel) => channel.isOpen);
       });
+      if (this.#holds.size === 0) await this.#reach(starting, deadline, this.#beginExtensions(starting));
       starting.isConsuming = true;
+      // One may have been attached, or a hold released, in the meantime.
+      this.onAttached();
       await this.#reach(starting, deadline, () => this.#areConsumersReady());
       this.#checkStarting(starting);
       this.#state = { kind: "running" };
@@ -245,6 +254,23 @@ export class Lifecycle implements LinkFailures {
       if (this.#state === starting) this.#state = { kind: "idle" };
       throw error;
     }
+  }
+
+  /** Returns what tells whether they have started. */
+  #beginExtensions(starting: Starting): () => boolean {
+    const { extensions, changes } = this.#needs;
+    let haveStarted = false;
+    const succeed = (): void => {
+      haveStarted = true;
+    };
+    const fail = (error: HoplineError): void => {
+      starting.gaveUp ??= error;
+    };
+    void extensions
+      .start()
+      .then(succeed, fail)
+      .then(() => changes.notify());
+    return () => haveStarted;
   }
 
   async #reach(starting: Starting, deadline: Deadline, isReached: () => boolean): Promise<void> {
@@ -303,6 +329,7 @@ export class Lifecycle implements LinkFailures {
     const deadline = new Deadline(timeoutMs);
     this.#drain = deadline;
     await Promise.all([...undrained].map((consumer) => consumer.deactivate(to === "idle" ? to : "stopped", deadline)));
+    await this.#needs.extensions.drain(to === "idle" ? to : "drained", deadline);
     if (to === "closed") this.#drained.abort();
     if (to === "closed") for (const caller of callers) caller.close();
     if (to === "closed") await deadline.meets(window.flush());

@@ -57,6 +57,8 @@ export class Registry {
   readonly consumers = new Map<string, QueueConsumer>();
   /** Those that may still run a handler, among them one that has been replaced while it stops. */
   readonly undrained = new Set<QueueConsumer>();
+  /** What stands behind its publishers. */
+  readonly senders = new WeakSet<object>();
   readonly callers: Caller[] = [];
   readonly #needs: RegistryNeeds;
   readonly #warnings = new Set<string>();
@@ -82,6 +84,7 @@ export class Registry {
       const sender = publishing.sender(destination, options, keys);
       const caller = target === undefined ? undefined : publishing.caller(target, destination, sender);
       if (caller) this.callers.push(caller);
+      this.senders.add(sender);
       this.plan.addPublisher(destination, keys);
       return { sender, request: caller?.request.bind(caller) };
     });

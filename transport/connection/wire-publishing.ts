@@ -2,6 +2,7 @@ import type { Responder } from "../consume/responder.js";
 import { Forwarder } from "../consume/settle/forwarder.js";
 import type { Keyed } from "../message/keys.js";
 import { DelayLadder } from "../plan/delay-ladder.js";
+import { destinationFrom, type StoredDestination } from "../plan/destination-data.js";
 import type { Destination } from "../plan/patterns.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import { DelayRelay } from "../publish/delay-relay.js";
@@ -13,6 +14,7 @@ import { PublishChannels } from "../publish/publish-channels.js";
 import { PublishSpans } from "../publish/publish-spans.js";
 import { PublishWindow } from "../publish/publish-window.js";
 import { Sender } from "../publish/sender.js";
+import { StoredSender } from "../publish/stored-sender.js";
 import { Caller } from "../request/caller.js";
 import { RequestResponder } from "../request/request-responder.js";
 import { ResponseSender } from "../request/response-sender.js";
@@ -24,6 +26,7 @@ export interface Publishing {
   readonly window: PublishWindow;
   readonly channels: PublishChannels;
   readonly ladder: DelayLadder;
+  readonly stored: StoredSender;
   sender(destination: Destination, options: PublisherOptions, keys: readonly Keyed[] | undefined): Sender;
   /** @param target Who is asked, as it reads in an error. */
   caller(target: string, destination: Destination, sender: Sender): Caller;
@@ -56,12 +59,16 @@ export function wirePublishing(settings: Settings, foundation: Foundation): Publ
   const delayedEvents = new DelayedEvents({ ladder, relay, declare });
   const sending = { dispatcher, channels, pipeline, serviceName };
   const calling = { dispatcher, channels, link, telemetry, codecs, serviceName, maxMessageBytes };
+  const sender: Publishing["sender"] = (destination, options, keys) =>
+    new Sender({ ...sending, ...delays, delayedEvents }, destination, options, keys);
+  const senderTo = (data: StoredDestination): Sender =>
+    sender(destinationFrom(data), { mandatory: data.mandatory }, undefined);
   return {
     window,
     channels,
     ladder,
-    sender: (destination, options, keys) =>
-      new Sender({ ...sending, ...delays, delayedEvents }, destination, options, keys),
+    stored: new StoredSender({ link, spans, recorder, senderTo }),
+    sender,
     caller: (target, destination, sender) => new Caller(calling, target, destination, sender),
     responseSender: () => new ResponseSender(sending),
     responder: (queue) => new RequestResponder({ ...sending, preparer, spans, logger }, queue),

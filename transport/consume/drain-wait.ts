@@ -18,7 +18,7 @@ export interface Draining {
 
 /** One call that waits for handlers to end. */
 export interface Drain {
-  readonly call: "close()" | "stop()" | "stopConsumers()";
+  readonly call: "close()" | "stop()" | "drain()";
   /** Resolves when every handler has ended, or the deadline has passed, and all is closed. */
   readonly done: Promise<void>;
   readonly logger: Log;

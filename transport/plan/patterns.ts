@@ -89,6 +89,14 @@ export function requestDestination(target: string): Destination {
   return { ...place("service-request", exchange, "direct"), kind: "request", mandatory: true };
 }
 
+/** A stream or a service's requests, by the name of the exchange. */
+export function exchangeDestination(exchange: string, type: string): Destination {
+  const name = checkName("The exchange", exchange);
+  return type === "direct"
+    ? { ...place("service-request", name, "direct"), kind: "request", mandatory: true }
+    : { ...place("custom-stream", name, "topic"), kind: "event", mandatory: false };
+}
+
 export function responseDestination(responder: string): Destination {
   const exchange = serviceResponseExchangeName(checkName("The target service", responder));
   return { ...place("service-response", exchange, "headers"), kind: "result", mandatory: false };

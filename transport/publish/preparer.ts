@@ -36,6 +36,8 @@ export interface MessageRules extends ServiceRules {
   readonly template?: string;
   /** The key on the wire, where that is a queue's name and not the message's key. */
   readonly queueKey?: string;
+  /** Whether it is kept, to be sent later under a span of its own. */
+  readonly isStored?: boolean;
   /** The schema of what is sent under the key. Throws if the key may not be sent. */
   schemaOf(routingKey: string): StandardSchema | undefined;
 }

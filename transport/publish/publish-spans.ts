@@ -18,7 +18,7 @@ export class PublishSpans {
    * @param cause The headers of the message whose trace it continues. Default: it continues the active span's.
    */
   begin(
-    { exchange, template }: Pick<TracedMessage, "exchange" | "template">,
+    { exchange, template, isStored }: Pick<TracedMessage, "exchange" | "template" | "isStored">,
     routingKey: string,
     headers: Headers,
     cause?: Headers,
@@ -27,7 +27,7 @@ export class PublishSpans {
     const event = metadataFromHeaders(headers);
     const { address, session } = this.#link;
     const peer = session?.connection.peer;
-    return this.#telemetry.publish({ address, peer, exchange, routingKey, template, event, headers }, cause);
+    return this.#telemetry.publish({ address, peer, exchange, routingKey, template, isStored, event, headers }, cause);
   }
 
   end(operation: Operation | undefined, error: Error | undefined, wasSent: boolean): void {

@@ -5,6 +5,7 @@ import type { ReceivedReply, RoutingKey, SendableKey, SentPayload } from "../mes
 import type { Message, SendResult } from "../message/message.js";
 import type { PublisherOptions, RequestOptions } from "./options.js";
 import type { Sender } from "./sender.js";
+import type { KeepMessage } from "./stored-message.js";
 
 const optionNames = ["routingKeys", "mandatory", "publisherConfirms", "keepServiceHeader", "codec", "use"] as const;
 
@@ -23,22 +24,24 @@ const members = [
   "signal",
 ] as const;
 
+type Sending = Pick<Sender, "send" | "divert">;
+
 /** @internal What a connection gives a publisher. */
 export interface PublisherBackend {
-  readonly sender: Sender;
+  readonly sender: Sending;
   readonly request?: (key: unknown, payload: unknown, options?: RequestOptions) => Promise<unknown>;
 }
 
 /** A publisher's private side. As fields of its own, these would make the compiler refuse a user's stand-in for it. */
 class SenderSlot {
   readonly #options: PublisherOptions;
-  #sender: Sender | undefined;
+  #sender: Sending | undefined;
 
   constructor(options: PublisherOptions) {
     this.#options = options;
   }
 
-  get sender(): Sender | undefined {
+  get sender(): Sending | undefined {
     return this.#sender;
   }
 
@@ -110,8 +113,27 @@ export function connectPublisher<Keys extends RoutingKey>(
   if (request) publisher.request = request;
 }
 
+/** @internal A publisher whose messages go to `keep`. The given one must have one of these senders. */
+export function divertPublisher<Keys extends RoutingKey>(
+  publisher: Publisher<Keys>,
+  senders: WeakSet<object>,
+  keep: KeepMessage,
+): Publisher<Keys> {
+  const sender = publisher?.[slot]?.sender;
+  if (!sender || !senders.has(sender)) {
+    throw new HoplineError(
+      "INVALID_OPTION",
+      "The publisher must be one that this connection's add…Publisher has made.",
+    );
+  }
+  const diverted = new Publisher<Keys>();
+  const send: Sending["send"] = (message) => sender.divert(message, keep);
+  diverted[slot].fill(() => ({ sender: { send, divert: send } }));
+  return diverted;
+}
+
 /** A method that was taken off its publisher has none. */
-function senderOf(publisher: { readonly [slot]?: SenderSlot } | undefined): Sender {
+function senderOf(publisher: { readonly [slot]?: SenderSlot } | undefined): Sending {
   const sender = publisher?.[slot]?.sender;
   if (sender) return sender;
   const message =

@@ -12,6 +12,7 @@ import type { EncodedMessage, PublishOutcome } from "../message/middleware.js";
 import { originHeaders } from "../message/our-headers.js";
 import { Pipeline } from "../message/pipeline.js";
 import type { DelayTarget } from "../plan/delay-ladder.js";
+import { dataOf, type StoredDestination } from "../plan/destination-data.js";
 import type { Destination } from "../plan/patterns.js";
 import { type DelayAttempt, type DelayNeeds, isMissingOrForbidden, sendDelayed } from "./delay.js";
 import type { DelayedEvents } from "./delayed-events.js";
@@ -27,6 +28,7 @@ import {
 } from "./prepared-message.js";
 import type { MessageRules } from "./preparer.js";
 import type { PublishChannel } from "./publish-channel.js";
+import type { KeepMessage } from "./stored-message.js";
 
 export interface SenderNeeds extends DelayNeeds {
   readonly dispatcher: Dispatcher;
@@ -38,13 +40,14 @@ export interface SenderNeeds extends DelayNeeds {
 
 /** Sends the messages of one publisher to its destination. */
 export class Sender {
+  readonly rules: MessageRules;
   readonly #needs: SenderNeeds;
   readonly #destination: Destination;
   readonly #keys: ReadonlyMap<string, Keyed> | undefined;
   readonly #confirms: boolean;
   readonly #mandatory: boolean | undefined;
-  readonly #rules: MessageRules;
   #channel: PublishChannel | undefined;
+  #data: StoredDestination | undefined;
 
   /** @param keys The options' `routingKeys`, checked. */
   constructor(
@@ -58,7 +61,7 @@ export class Sender {
     this.#keys = keys && new Map(keys.map((key) => [key.routingKey, key]));
     this.#confirms = checkBoolean("publisherConfirms", options.publisherConfirms ?? true);
     this.#mandatory = optional(checkBoolean, "mandatory", options.mandatory);
-    this.#rules = {
+    this.rules = {
       kind: destination.kind,
       exchange: destination.exchange,
       pipeline: new Pipeline(needs.pipeline).use(options.use, "publish"),
@@ -78,6 +81,14 @@ export class Sender {
     return this.#needs.dispatcher.dispatch(named, this.rulesFor(keyed), this.sendPrepared);
   }
 
+  /** Prepares the message as `send` does, and hands it to `keep` in place of the broker. */
+  divert(message: Message<unknown>, keep: KeepMessage): Promise<PublishOutcome> {
+    const keyed = this.resolve(message.routingKey);
+    const named = { ...message, routingKey: keyed.routingKey };
+    this.#data ??= dataOf(this.#destination, this.#mandatory ?? this.#destination.mandatory);
+    return this.#needs.dispatcher.divert(named, this.rulesFor(keyed), this.#data, keep);
+  }
+
   readonly sendPrepared: SendPrepared = (prepared) => {
     const { message, encoded } = prepared;
     if (message.delayMs) return this.#sendDelayed(prepared, message.delayMs);
@@ -93,13 +104,13 @@ export class Sender {
   }
 
   rulesFor({ routingKey, contract }: Keyed): MessageRules {
-    if (!contract || this.#keys?.get(routingKey)?.contract === contract) return this.#rules;
+    if (!contract || this.#keys?.get(routingKey)?.contract === contract) return this.rules;
     // Middleware may change the key, and the contract then no longer applies.
     const schemaOf: MessageRules["schemaOf"] = (key) => {
-      const declared = this.#rules.schemaOf(key);
+      const declared = this.rules.schemaOf(key);
       return key === routingKey ? contract.payload : declared;
     };
-    return { ...this.#rules, schemaOf };
+    return { ...this.rules, schemaOf };
   }
 
   /** The message as it goes straight to the destination. */

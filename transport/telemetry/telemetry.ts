@@ -34,6 +34,8 @@ export interface Server {
 export interface TracedMessage extends Server {
   /** Another attempt on a delivery that has been counted. */
   readonly isRepeat?: boolean;
+  /** It is only made now, and goes to the broker later. */
+  readonly isStored?: boolean;
   readonly exchange: string;
   /** The key on the wire. */
   readonly routingKey: string;
@@ -96,11 +98,12 @@ export class Telemetry {
   publish(message: TracedMessage, cause?: Headers): Operation | undefined {
     const carriesOwnContext = message.headers.traceparent !== undefined;
     const kind = carriesOwnContext ? SpanKind.CLIENT : SpanKind.PRODUCER;
+    const name = message.isStored ? "create" : "publish";
     return this.#guarded(() =>
-      this.#begin("publish", kind, message, cause ? this.#extract(cause) : context.active(), (active) => {
+      this.#begin(name, kind, message, cause ? this.#extract(cause) : context.active(), (active) => {
         if (carriesOwnContext) return;
         const carried = injectToHeaders(active, {} as Headers, this.#settings.propagator);
-        for (const name of Object.keys(carried)) message.headers[name] ??= carried[name];
+        for (const header of Object.keys(carried)) message.headers[header] ??= carried[header];
       }),
     );
   }
@@ -128,7 +131,7 @@ export class Telemetry {
   }
 
   #begin(
-    name: "publish" | "process",
+    name: "create" | "publish" | "process",
     kind: SpanKind,
     message: TracedMessage,
     parent: Context,
@@ -140,7 +143,7 @@ export class Telemetry {
     const measured: Attributes = {
       "messaging.system": "rabbitmq",
       "messaging.operation.name": name,
-      "messaging.operation.type": sending ? "send" : "process",
+      "messaging.operation.type": sending ? "send" : name,
       ...serverAttributes(message),
     };
     if (template === undefined) measured["messaging.destination.name"] = destination;
@@ -160,7 +163,7 @@ export class Telemetry {
     const active = trace.setSpan(parent, span);
     this.#guarded(() => started?.(active));
 
-    const instruments = this.#instruments();
+    const instruments = name === "create" ? undefined : this.#instruments();
     const startedAt = performance.now();
     const duration: Histogram | undefined = sending ? instruments?.operationDuration : instruments?.processDuration;
     let counter = sending || message.isRepeat ? undefined : instruments?.consumed;

@@ -46,6 +46,25 @@ import { billing, moduleOf } from "./application.js";
 
 const parkedIn = (broker) => broker.parked().map(({ reason, errorMessage }) => `${reason}: ${errorMessage}`);
 
+it("acknowledges a message whose observable ends without a value", async () => {
+  @Injectable()
+  class Billing {
+    @EventConsumer("Order.Created", { retry: false })
+    onOrder() {
+      return EMPTY;
+    }
+    @EventConsumer("Order.Paid", { retry: false })
+    @UseInterceptors({ intercept: (_, next) => next.handle().pipe(catchError(() => EMPTY)) })
+    onPaid() {
+      throw new Error("no invoice");
+    }
+  }
+  const { send, broker } = await billing({ providers: [Billing] });
+  await send("Order.Created");
+  await send("Order.Paid");
+  expect(parkedIn(broker)).toEqual([]);
+});
+
 it("runs middleware, guards, interceptors and pipes in that order, from global to method", async () => {
   const steps: string[] = [];
   const guard = (name) => ({ canActivate: () => steps.push(`${name} guard`) > 0 });

@@ -289,6 +289,54 @@ it("lets a handler await the shutdown, and acknowledges its message", async () =
   expect(await counts()).toEqual({ messages: 0, consumers: 0 });
 });
 
+it("waits for its handlers in each of two shutdowns that overlap", async () => {
+  const { key, hopline, events } = await setUp();
+  const [begun, free] = [latch(), latch()];
+  const steps = new Set();
+  @Injectable()
+  class Billing {
+    constructor(@InjectEventPublisher() readonly events) {}
+    @EventConsumer(key)
+    async onOrder() {
+      begun.open();
+      await free.opened;
+      steps.add("handled");
+    }
+    onModuleDestroy() {
+      steps.add("destroyed");
+    }
+    async onApplicationShutdown() {
+      if (!steps.has("published")) await this.events.publish("Billing.Gone", {}).then(() => steps.add("published"));
+    }
+  }
+  const { app } = await create({ imports: [hopline], providers: [Billing] });
+  await app.init();
+  await events.publish(key, {});
+  await begun.opened;
+
+  const closed = Promise.all([app.close(), app.close()]);
+  await Promise.race([closed, sleep(200)]);
+  free.open();
+  await closed;
+
+  expect([...steps]).toEqual(["handled", "destroyed", "published"]);
+  expect(app.get(Connection).health().status).toBe("closed");
+});
+
+it("starts once, although Nest may run the hooks twice", async () => {
+  const { key, hopline, counts } = await setUp();
+  @Injectable()
+  class Billing {
+    @EventConsumer(key)
+    onOrder() {}
+  }
+  const { app } = await create({ imports: [hopline], providers: [Billing] });
+  await app.init();
+  await app.callInitHook();
+  await app.callBootstrapHook();
+  expect([(await counts()).consumers, app.get(Connection).health().ready]).toEqual([1, true]);
+});
+
 it("keeps two applications of one process apart", async () => {
   const [one, two] = [await setUp(), await setUp()];
   const got: string[] = [];

@@ -1,4 +1,5 @@
 import { Inject, Injectable, Logger } from "@nestjs/common";
+import { ConfigModule, ConfigService, registerAs } from "@nestjs/config";
 import { Test } from "@nestjs/testing";
 import { Connection, defineEvent, defineRequest } from "hopline";
 import {
@@ -211,6 +212,13 @@ describe("the option consumers", () => {
     expect(keysOf(app.get(Connection).topology())).toEqual(["publish any", "consume Order.Created"]);
     expect(broker.parked()).toMatchObject([{ queue: "events.topic.exchange.queue.billing-eu" }]);
   });
+
+  it("refuses to leave out one whose queue another reads", async () => {
+    const consumers = { "Billing.onOrder": { queueSuffix: undefined }, "Billing.onPaid": false };
+    expect((await failureOf(billing({ providers: [twoHandlers()] }, { consumers }))).message).toMatch(
+      /leaves out Billing\.onPaid, but Billing\.onOrder reads its queue "events\.topic\.exchange\.queue\.billing"/,
+    );
+  });
 });
 
 it("gives the consumer behind a method, whose pause outlasts the start", async () => {
@@ -412,6 +420,27 @@ describe("topologiesOf", () => {
     Logger.log("still heard");
     expect(logs.join()).toMatch(/^(?!.*PREVIEW).*still heard/s);
   });
+
+  it.each([
+    ["forRoot", (bus) => [[ConfigModule.forRoot({ isGlobal: true, load: [bus] })], []]],
+    ["forFeature", (bus) => [[ConfigModule.forRoot()], [ConfigModule.forFeature(bus)]]],
+  ])("reads what @nestjs/config loads in %s", async (_, modules) => {
+    const [global, imports] = modules(registerAs("bus", () => ({ name: "billing" })));
+    const hopline = HoplineModule.forRootAsync({
+      imports,
+      inject: [ConfigService],
+      useFactory: (config) => ({ serviceName: config.get("bus.name", "unnamed") }),
+    });
+    expect(await topologiesOf(moduleOf({ imports: [...global, hopline] }))).toMatchObject([{ serviceName: "billing" }]);
+  });
+});
+
+it("gives injectors with equal arguments one token, however deep those go", () => {
+  const tokenOf = (routingKeys, length) =>
+    InjectExternalPublisher({ queue: "old", arguments: { "x-max-length": length } }, { routingKeys }).token;
+  const twin = defineEvent("Order.Created", z.string());
+  const tokens = [tokenOf([Created], 1), tokenOf([Created], 1), tokenOf([Created], 2), tokenOf([twin], 1)];
+  expect(tokens.map((token) => tokens.indexOf(token))).toEqual([0, 0, 2, 3]);
 });
 
 it("lets a plain Connection take Nest's Logger", async () => {

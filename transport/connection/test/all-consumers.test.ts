@@ -10,11 +10,11 @@ function setUp(options = {}) {
   return { bus, key, app, events: app.addEventPublisher(), got: [] };
 }
 
-describe("holdConsumers", () => {
+describe("hold", () => {
   it("lets a service start and publish, binds its queues, and takes no message until the release", async () => {
     const { key, app, events, got } = setUp();
     const early = app.addEventConsumer(key, () => got.push("early"));
-    const release = app.holdConsumers();
+    const release = app.hold();
     await app.start();
     const late = app.addEventConsumer(key, () => got.push("late"), { queueSuffix: "late" });
     await late.whenReady();
@@ -33,7 +33,7 @@ describe("holdConsumers", () => {
     const { key, app } = setUp();
     const [paused, held] = ["a", "b"].map((queueSuffix) => app.addEventConsumer(key, () => {}, { queueSuffix }));
     await app.start();
-    const [first, second] = [app.holdConsumers(), app.holdConsumers()];
+    const [first, second] = [app.hold(), app.hold()];
     await paused.pause();
 
     await first();
@@ -51,7 +51,7 @@ describe("holdConsumers", () => {
     const proxy = await bus.proxy();
     const app = bus.service(unique("app"), { url: proxy.url, startTimeoutMs: 2000 });
     const consumer = app.addEventConsumer("Order", () => {});
-    const release = app.holdConsumers();
+    const release = app.hold();
     await app.start();
     proxy.refuse();
     proxy.cut();
@@ -63,7 +63,7 @@ describe("holdConsumers", () => {
   });
 });
 
-describe("stopConsumers", () => {
+describe("drain", () => {
   it("lets the handlers of every queue finish, starts no other, and leaves publishers working", async () => {
     const { key, app, events, got } = setUp();
     const mayEnd = latch();
@@ -79,7 +79,7 @@ describe("stopConsumers", () => {
     for (const number of [1, 2]) await events.publish(key, number);
     await expect.poll(() => got).toHaveLength(2);
 
-    const stopped = app.stopConsumers().then(() => got.push("stopped"));
+    const stopped = app.drain().then(() => got.push("stopped"));
     mayEnd.open();
     await stopped;
     await events.publish(key, 3);
@@ -92,7 +92,7 @@ describe("stopConsumers", () => {
   it("can be awaited by a handler", async () => {
     const { key, app, events, got } = setUp();
     app.addEventConsumer(key, async () => {
-      await app.stopConsumers({ timeoutMs: 600_000 });
+      await app.drain({ timeoutMs: 600_000 });
       got.push("went on");
     });
     await app.start();

@@ -1,0 +1,91 @@
+import { inCleanContext } from "../base/clean-context.js";
+import type { Deadline } from "../base/deadline.js";
+import type { Emits } from "../base/emitter.js";
+import type { HoplineError } from "../base/errors.js";
+import { type Log, logThrown } from "../base/logger.js";
+import type { Stall } from "../link/events.js";
+import type { ExtensionHooks, ExtensionHost } from "./extension-host.js";
+
+export interface ExtensionsNeeds {
+  readonly logger: Log;
+  readonly events: Emits<Record<"stalled" | "unstalled", Stall>>;
+}
+
+interface Attached {
+  readonly name: string;
+  readonly hooks: ExtensionHooks;
+  phase: { readonly kind: "idle" } | { readonly kind: "started" | "drained"; readonly done: Promise<unknown> };
+  trouble?: { readonly stall: Stall; readonly staysReady: boolean };
+}
+
+/** The extensions that are attached to one connection. */
+export class Extensions {
+  readonly #needs: ExtensionsNeeds;
+  readonly #all: Attached[] = [];
+
+  constructor(needs: ExtensionsNeeds) {
+    this.#needs = needs;
+  }
+
+  get stalls(): Stall[] {
+    return this.#all.flatMap(({ trouble }) => trouble?.stall ?? []);
+  }
+
+  get areReady(): boolean {
+    return this.#all.every(({ trouble }) => trouble?.staysReady ?? true);
+  }
+
+  /** A second extension of one name gets a number. */
+  add(wanted: string, hooks: ExtensionHooks): ExtensionHost["reportStall"] {
+    let name = wanted;
+    for (let n = 2; this.#all.some((other) => other.name === name); n++) name = `${wanted}-${n}`;
+    const attached: Attached = { name, hooks, phase: { kind: "idle" } };
+    this.#all.push(attached);
+    return (error, { staysReady = false } = {}) => this.#report(attached, error, staysReady);
+  }
+
+  /** Starts those that have not been started. */
+  async start(): Promise<void> {
+    for (const each of this.#all) {
+      if (each.phase.kind !== "idle") continue;
+      // What it sets going belongs to no one caller's trace.
+      each.phase = { kind: "started", done: inCleanContext(async () => each.hooks.start?.()) };
+    }
+    await Promise.all(this.#all.map(({ phase }) => phase.kind === "started" && phase.done));
+  }
+
+  /** An `idle` extension can be started again. */
+  async drain(to: "idle" | "drained", deadline: Deadline): Promise<void> {
+    if (this.#all.length === 0) return;
+    const late = new AbortController();
+    const drainOne = async (each: Attached): Promise<void> => {
+      const { phase, hooks, name } = each;
+      if (phase.kind === "drained") return void (await phase.done);
+      const done = Promise.resolve()
+        .then(() => phase.kind === "started" && hooks.drain?.(late.signal))
+        .catch((thrown) => logThrown(this.#needs.logger, `the extension ${name} failed to drain`, thrown));
+      each.phase = to === "idle" ? { kind: to } : { kind: to, done };
+      await done;
+    };
+    await deadline.meets(Promise.all(this.#all.map(drainOne)));
+    late.abort();
+    for (const each of this.#all) each.trouble = undefined;
+  }
+
+  /** Nothing if none has anything to show. */
+  health(): Record<string, object> | undefined {
+    const shown = this.#all.flatMap(({ name, hooks }) => (hooks.health ? [[name, hooks.health()] as const] : []));
+    return shown.length > 0 ? Object.fromEntries(shown) : undefined;
+  }
+
+  #report(attached: Attached, error: HoplineError | undefined, staysReady: boolean): void {
+    const { logger, events } = this.#needs;
+    const before = attached.trouble?.stall;
+    attached.trouble = error && { stall: { role: "publisher", error }, staysReady };
+    if (error && error.code !== before?.error.code) logger.error(`hopline: ${error.message}`, { code: error.code });
+    if (attached.trouble && !before) events.emit("stalled", attached.trouble.stall);
+    if (error || !before) return;
+    logger.info(`hopline: the ${attached.name} is no longer stalled.`);
+    events.emit("unstalled", before);
+  }
+}
