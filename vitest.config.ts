@@ -22,6 +22,7 @@ const exclude = ["**/node_modules", "dist", ...(process.env.GOMESSAGING_FIXTURES
 const changeGlobals = [
   "cli/live/test/reading.test.ts",
   "cli/test/shop.test.ts",
+  "extensions/postgres/test/telemetry.test.ts",
   "transport/connection/test/secrets.test.ts",
   "transport/consume/test/ack-batcher.test.ts",
   "transport/consume/test/control.test.ts",

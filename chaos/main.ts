@@ -9,6 +9,8 @@ import { measureReconnect } from "./measure/reconnect.js";
 import { failuresOf, render } from "./report.js";
 import { type RunOptions, runChaos } from "./run.js";
 import { faultKinds, shortRunFaults } from "./schedule.js";
+import { transferFaultKinds } from "./transfers/faults.js";
+import { runTransfers, type TransferOptions } from "./transfers/run.js";
 
 function wholeNumber(least: number): (text: string) => number {
   return (text) => {
@@ -22,14 +24,18 @@ function conclude(failures: readonly string[]): void {
   process.exitCode = failures.length > 0 ? 1 : 0;
 }
 
-async function chaos({ keep, ...options }: RunOptions & { keep?: string }): Promise<void> {
+function folderOfRun(keep: string | undefined): string {
   if (keep) mkdirSync(keep, { recursive: true });
   const folder = mkdtempSync(join(keep ?? tmpdir(), "hopline-chaos-"));
   if (keep) console.log(`The journal and the log are in ${folder}`);
   else process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
   // Workers and nodes end with this process; exiting in good order is for the folder's sake.
   process.on("SIGINT", () => process.exit(130)).on("SIGTERM", () => process.exit(143));
-  const outcome = await runChaos(options, folder);
+  return folder;
+}
+
+async function chaos({ keep, ...options }: RunOptions & { keep?: string }): Promise<void> {
+  const outcome = await runChaos(options, folderOfRun(keep));
   console.log(`\n${render(outcome)}`);
   conclude(failuresOf(outcome));
 }
@@ -57,6 +63,19 @@ program
   .option("--slow-dead-lettering", "repeat an unconfirmed dead-lettering after RabbitMQ's 3 minutes, not 15 s", false)
   .option("--keep <folder>", "keep the journal and the processes' log there")
   .action(chaos);
+program
+  .command("transfers")
+  .description("move money through outboxes and inboxes while processes and servers die, and balance the ledger")
+  .option("--seed <text>", "decides the faults", randomBytes(4).toString("hex"))
+  .option("--transfers <count>", "write until this many are committed", wholeNumber(1), 2_000)
+  .option("--faults <count>", "and until this many faults have struck", wholeNumber(0), transferFaultKinds.length)
+  .option("--rate <count>", "transfers begun a second", wholeNumber(1), 150)
+  .addOption(new Option("--only <kinds...>", "inflict no other kinds of fault").choices(transferFaultKinds))
+  .addOption(new Option("--without <half>", "leave it out, to show that a run can fail").choices(["inbox", "outbox"]))
+  .option("--keep <folder>", "keep the processes' log there")
+  .action(async ({ keep, ...options }: TransferOptions & { keep?: string }) =>
+    conclude(await runTransfers(options, folderOfRun(keep))),
+  );
 program
   .command("reconnect")
   .description("measure how soon consumers are back after a cut link is restored")

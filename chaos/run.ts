@@ -1,5 +1,3 @@
-import { appendFileSync } from "node:fs";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { startCluster } from "hopline/tck";
 import { type BrokerChoices, clusterOptions, deadLetterRetryMs, setPolicy } from "./broker-settings.js";
@@ -11,6 +9,7 @@ import type { Outcome, Recovery } from "./report.js";
 import { type Fault, type FaultKind, schedule } from "./schedule.js";
 import { stallsIn } from "./stalls.js";
 import { type Load, System } from "./system.js";
+import { tellerFor } from "./teller.js";
 import { services } from "./workload.js";
 
 export type RunOptions = Load &
@@ -24,10 +23,7 @@ const recoverWithinMs = 120_000;
 
 /** Publishes until `faults` faults have struck and `events` events are confirmed, then accounts for every event. */
 export async function runChaos(options: RunOptions, folder: string): Promise<Outcome> {
-  const tell = (line: string): void => {
-    console.log(line);
-    appendFileSync(join(folder, "log"), `${new Date().toISOString()} ${line}\n`);
-  };
+  const tell = tellerFor(folder);
   tell(`Seed ${options.seed}. Starting a cluster of three nodes.`);
   const cluster = await startCluster(3, clusterOptions(options));
   const system = new System(cluster, folder);

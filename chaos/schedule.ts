@@ -20,8 +20,8 @@ export const shortRunFaults = plainKinds.length + lastingKinds.length;
 
 export type FaultKind = (typeof faultKinds)[number];
 
-export type Fault = {
-  readonly kind: FaultKind;
+export type Fault<Kind = FaultKind> = {
+  readonly kind: Kind;
   /** From 0 to 1: picks the node, service or process that the fault strikes. */
   readonly aim: number;
   /** How long a fault that can be lifted lasts. */
@@ -30,11 +30,15 @@ export type Fault = {
   readonly leadMs: number;
 };
 
-/** Deals kinds like cards, so that a short run meets the first two decks, and a long one all kinds equally often. */
+/** A short run meets the first two decks, and a long one all kinds equally often. */
 export function schedule(seed: string, count: number, only?: readonly FaultKind[]): Fault[] {
+  return deal<FaultKind>(seed, count, only?.length ? [only] : [plainKinds, lastingKinds, furtherKinds]);
+}
+
+/** Deals kinds like cards: each deck is shuffled and used up in turn. */
+export function deal<Kind>(seed: string, count: number, decks: readonly (readonly Kind[])[]): Fault<Kind>[] {
   const random = seeded(seed, "faults");
-  const decks: (readonly FaultKind[])[] = only?.length ? [only] : [plainKinds, lastingKinds, furtherKinds];
-  const kinds: FaultKind[] = [];
+  const kinds: Kind[] = [];
   while (kinds.length < count) kinds.push(...decks.flatMap((deck) => shuffled(deck, random)));
   const dice = seeded(seed, "details");
   return kinds.slice(0, count).map((kind) => ({

@@ -1,6 +1,7 @@
 import { type ChildProcess, fork } from "node:child_process";
 import { type BrokerAccess, FaultProxy } from "hopline/tck";
 import type { Journal } from "./journal.js";
+import type { Moment } from "./transfers/workload.js";
 import type { Role, Settings } from "./workers/runtime.js";
 
 /** The default deadline of `close()`, and some grace. */
@@ -8,7 +9,7 @@ const exitWithinMs = 35_000;
 
 type Life = { readonly child: ChildProcess; readonly exit: Promise<string>; ending: boolean };
 
-/** A publisher, consumer or lister process, which reaches each node through a fault proxy of its own. */
+/** A process of the system under test, which reaches each node through a fault proxy of its own. */
 export class Worker {
   readonly name: string;
   /** Crashes and hangs: any one fails the run. */
@@ -60,6 +61,15 @@ export class Worker {
 
   async kill(): Promise<void> {
     await this.#end("SIGKILL");
+  }
+
+  /** Has the process kill itself when it next reaches the moment, and resolves once it has. */
+  async dieAt(moment: Moment): Promise<void> {
+    if (!this.#life) return;
+    this.#life.ending = true;
+    this.#life.child.send(moment);
+    const status = await this.#life.exit;
+    if (status !== "SIGKILL") this.mishaps.push(`${this.name} exited before the moment ${moment} (${status})`);
   }
 
   /** Has the process call `close()`, after which it must exit by itself. */

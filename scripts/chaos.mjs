@@ -1,5 +1,6 @@
 import { canStartBrokers, whatToInstall, withBroker } from "./broker.mjs";
 import { buildCheckout } from "./checkout.mjs";
+import { providePostgres } from "./database.mjs";
 import { main, run } from "./shell.mjs";
 
 await main(async (args) => {
@@ -10,5 +11,6 @@ await main(async (args) => {
   // The run kills its brokers, so it never uses the one in RABBITMQ_URL.
   if (!(await canStartBrokers()))
     throw new Error(`the chaos run starts a cluster of its own. ${await whatToInstall()}`);
+  if (args[0] === "transfers") await providePostgres();
   return chaos({});
 });

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { root, say, step } from "./shell.mjs";
+import { capture, root, say, step } from "./shell.mjs";
 
 /** Installs the dependencies unless they match the lock file, and builds dist/. */
 export async function buildCheckout() {
@@ -12,6 +12,19 @@ export async function buildCheckout() {
 export async function installOlderNests() {
   for (const version of readdirSync(join(root, "test/nest")))
     await installLocked(`test/nest/${version}`, `Nest ${version}`);
+}
+
+/** They are large, and so have a folder of their own too. */
+export async function installDatabaseClients() {
+  const folder = join(root, "test/clients");
+  await installLocked("test/clients", "the PostgreSQL libraries");
+  if (existsSync(join(folder, "node_modules/.prisma/client/index.js"))) return;
+  // Prisma would download an engine that generating does not use, and look for a newer version.
+  const env = { PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, CHECKPOINT_DISABLE: "1" };
+  await capture(join(folder, "node_modules/.bin/prisma"), ["generate", "--schema", "schema.prisma"], {
+    cwd: folder,
+    env,
+  });
 }
 
 async function installLocked(folder, what) {

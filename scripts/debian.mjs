@@ -5,6 +5,7 @@ import { say, step, succeeds } from "./shell.mjs";
 const testPackages = {
   chromium: ["sh", "-c", 'test -x "$CHROMIUM_PATH" || command -v chromium || command -v google-chrome'],
   "golang-go": ["go", "version"],
+  pgbouncer: ["sh", "-c", "command -v pgbouncer || test -x /usr/sbin/pgbouncer"],
   "python3-celery": ["/usr/bin/python3", "-c", "import celery"],
   "python3-kombu": ["/usr/bin/python3", "-c", "import kombu"],
   "python3-pika": ["/usr/bin/python3", "-c", "import pika"],

@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { canStartBrokers, whatToInstall, withBroker } from "./broker.mjs";
-import { buildCheckout, installOlderNests } from "./checkout.mjs";
+import { buildCheckout, installDatabaseClients, installOlderNests } from "./checkout.mjs";
+import { withDatabase } from "./database.mjs";
 import { installTestPackages } from "./debian.mjs";
 import { provideGo } from "./go.mjs";
 import { main, root, run, say } from "./shell.mjs";
@@ -22,10 +23,13 @@ await main(async (args) => {
   return withBroker(async (broker) => {
     if (!(await canStartBrokers())) say(`tests that start a broker of their own will fail. ${await whatToInstall()}`);
     await installOlderNests();
+    await installDatabaseClients();
     await provideGo();
     await installTestPackages();
-    const env = { ...broker, GOMESSAGING_FIXTURES: fixtures };
-    const code = await run(process.execPath, ["node_modules/vitest/vitest.mjs", "run", ...args], { env });
+    const code = await withDatabase((database) => {
+      const env = { ...broker, ...database, GOMESSAGING_FIXTURES: fixtures };
+      return run(process.execPath, ["node_modules/vitest/vitest.mjs", "run", ...args], { env });
+    });
     if (!fixtures) say("left out *.fixtures.test.ts. To run them, set GOMESSAGING_FIXTURES: see docs/contributing.md.");
     return code;
   });

@@ -23,6 +23,7 @@ export {
   type Throwaway,
 } from "./broker/throwaway/start.js";
 export { createVhost, type Vhost } from "./broker/vhost.js";
+export { type Postgres, type PostgresOptions, startPostgres } from "./database/start-postgres.js";
 export { readLines } from "./lines.js";
 export type { Capability, HandlerScript, Intent, Methods, ReceivedMessage, SendParams } from "./protocol.js";
 export { FaultProxy } from "./proxy/fault-proxy.js";

@@ -9,7 +9,7 @@ import { onTestFinished } from "vitest";
 const root = fileURLToPath(new URL("..", import.meta.url));
 
 /** Compiles the files in a project that has hopline installed, and resolves to the compiler's errors. */
-export async function compile(files: Record<string, string>, hopline = root) {
+export async function compile(files: Record<string, string>, hopline = root, packages: Record<string, string> = {}) {
   const cwd = await mkdtemp(join(tmpdir(), "hopline-types-"));
   onTestFinished(() => rm(cwd, { recursive: true }));
   await mkdir(join(cwd, "node_modules"));
@@ -17,6 +17,8 @@ export async function compile(files: Record<string, string>, hopline = root) {
   for (const name of ["zod", "valibot", "@valibot", "rxjs"]) {
     await symlink(join(root, "node_modules", name), join(cwd, "node_modules", name));
   }
+  await mkdir(join(cwd, "node_modules/@types"));
+  for (const [name, path] of Object.entries(packages)) await symlink(join(root, path), join(cwd, "node_modules", name));
   const compilerOptions = {
     strict: true,
     module: "nodenext",

@@ -3,9 +3,12 @@ import { join } from "node:path";
 import { format } from "node:util";
 import { Connection, type ConnectionOptions } from "hopline";
 import { Journal } from "../journal.js";
+import type { Without } from "../transfers/workload.js";
 import { heartbeatSeconds } from "../workload.js";
 
 const healthPollMs = 100;
+
+type Banking = { readonly seed: string; readonly databaseUrl: string; readonly without: Without | undefined };
 
 export type Role =
   | { readonly program: "publisher"; readonly index: number; readonly eventsPerSecond: number }
@@ -16,7 +19,9 @@ export type Role =
       readonly ackFirst: boolean;
       readonly policy: boolean;
     }
-  | { readonly program: "lister" };
+  | { readonly program: "lister" }
+  | (Banking & { readonly program: "transfer-writer"; readonly perSecond: number })
+  | (Banking & { readonly program: "transfer-service"; readonly index: number });
 
 export type Settings<R extends Role = Role> = R & {
   readonly name: string;

@@ -18,6 +18,7 @@ export {
 } from "./health-indicator.js";
 export { HoplineModule } from "./hopline-module.js";
 export { contextType, isMessageContext, messageOf } from "./message-context.js";
+export { Once, type OnceDecoratorOptions } from "./once.js";
 export type { HoplineAsyncOptions, HoplineOptions, HoplineOptionsFactory, OnConnection } from "./options.js";
 export {
   MessageContext,

@@ -5,6 +5,7 @@ import { afterFilter, type Step } from "./failures.js";
 import type { FoundHandler } from "./handlers.js";
 import { isSingleton, resolveFor, resultOf } from "./internals.js";
 import { argumentsFor, type MessageArguments } from "./message-context.js";
+import type { Around } from "./once.js";
 import type { RunningMethods } from "./running-methods.js";
 
 type Enhanced = EnhancedMethod & Target;
@@ -26,14 +27,16 @@ interface Attempt {
 export class MethodCaller {
   readonly #found: FoundHandler;
   readonly #running: RunningMethods;
+  readonly #around: Around;
   readonly #enhance: (target: Target) => EnhancedMethod;
   readonly #attempts = new WeakMap<HandlerContext, Attempt>();
   readonly #calls = new WeakMap<ConsumableEvent<unknown>, () => Promise<unknown>>();
   #singleton: Enhanced | undefined;
 
-  constructor(creator: ExternalContextCreator, found: FoundHandler, running: RunningMethods) {
+  constructor(creator: ExternalContextCreator, found: FoundHandler, running: RunningMethods, around: Around) {
     this.#found = found;
     this.#running = running;
+    this.#around = around;
     this.#enhance = enhancerFor(creator, found, (...args) => this.#proceed(args));
   }
 
@@ -74,7 +77,9 @@ export class MethodCaller {
     if (attempt.outcome === "failed") return undefined;
     const event = { ...message.event };
     const isAbandoned = (): boolean => attempt.outcome !== undefined || message.signal.aborted;
-    this.#calls.set(event, () => this.#running.track(isAbandoned, () => this.#call(enhanced.instance, values)));
+    const call = async (): Promise<unknown> =>
+      this.#around(event, args[1], () => this.#call(enhanced.instance, values));
+    this.#calls.set(event, () => this.#running.track(isAbandoned, call));
     return await next({ ...message, event });
   }
 

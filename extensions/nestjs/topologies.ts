@@ -5,6 +5,8 @@ import { checkRootOptions, connectionFor, type HoplineOptions, nowhereUrl, setti
 import { register } from "./registration.js";
 import { type NamedConnection, noteRootsUsed, type Root, rootsOf } from "./roots.js";
 
+/** On the factory of an outbox or an inbox. */
+const addsNothing = Symbol.for("hopline.adds-no-topology");
 const nowhere = { url: nowhereUrl, tls: undefined, credentials: undefined };
 
 /**
@@ -31,6 +33,7 @@ export async function topologiesOf(
 
   const tokens: unknown[] = roots.map(({ connection }) => connection.token);
   for (const { wrapper } of membersOf(modules, ["providers", "controllers"])) {
+    if (addsNothing in Object(wrapper.metatype)) continue;
     for (const { token, place } of injectionsOf(wrapper)) if (tokens.includes(token)) onIncomplete(place);
   }
   return connections.map(({ connection }) => connection.topology());

@@ -13,6 +13,8 @@ export interface ExtensionHooks {
    * `start()`. It is called again if that is, after `drain`.
    */
   start?(): unknown;
+  /** Called once the connection has started. Only then are the service's own queues sure to get what is sent. */
+  run?(): unknown;
   /** Called when the handlers have ended, while publishers still work. The signal aborts when the time is up. */
   drain?(signal: AbortSignal): unknown;
   /** What `health()` shows of it. It must ask nobody. */

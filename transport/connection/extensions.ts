@@ -14,7 +14,9 @@ export interface ExtensionsNeeds {
 interface Attached {
   readonly name: string;
   readonly hooks: ExtensionHooks;
-  phase: { readonly kind: "idle" } | { readonly kind: "started" | "drained"; readonly done: Promise<unknown> };
+  phase:
+    | { readonly kind: "idle" | "started" | "running" }
+    | { readonly kind: "starting" | "drained"; readonly done: Promise<unknown> };
   trouble?: { readonly stall: Stall; readonly staysReady: boolean };
 }
 
@@ -49,9 +51,24 @@ export class Extensions {
     for (const each of this.#all) {
       if (each.phase.kind !== "idle") continue;
       // What it sets going belongs to no one caller's trace.
-      each.phase = { kind: "started", done: inCleanContext(async () => each.hooks.start?.()) };
+      const done = inCleanContext(async () => each.hooks.start?.()).then(() => {
+        if (each.phase === starting) each.phase = { kind: "started" };
+      });
+      const starting = { kind: "starting", done } as const;
+      each.phase = starting;
     }
-    await Promise.all(this.#all.map(({ phase }) => phase.kind === "started" && phase.done));
+    await Promise.all(this.#all.map(({ phase }) => phase.kind === "starting" && phase.done));
+  }
+
+  /** Tells those that have started that the connection has too. */
+  run(): void {
+    for (const each of this.#all) {
+      if (each.phase.kind !== "started") continue;
+      each.phase = { kind: "running" };
+      const report = (thrown: unknown): void =>
+        logThrown(this.#needs.logger, `the extension ${each.name} failed`, thrown);
+      inCleanContext(async () => each.hooks.run?.()).catch(report);
+    }
   }
 
   /** An `idle` extension can be started again. */
@@ -62,7 +79,7 @@ export class Extensions {
       const { phase, hooks, name } = each;
       if (phase.kind === "drained") return void (await phase.done);
       const done = Promise.resolve()
-        .then(() => phase.kind === "started" && hooks.drain?.(late.signal))
+        .then(() => phase.kind !== "idle" && hooks.drain?.(late.signal))
         .catch((thrown) => logThrown(this.#needs.logger, `the extension ${name} failed to drain`, thrown));
       each.phase = to === "idle" ? { kind: to } : { kind: to, done };
       await done;

@@ -224,7 +224,9 @@ export class Lifecycle implements LinkFailures {
   }
 
   async #startExtensions(): Promise<void> {
-    if (this.#mayConsume && this.#holds.size === 0) await this.#needs.extensions.start();
+    if (!this.#mayConsume || this.#holds.size > 0) return;
+    await this.#needs.extensions.start();
+    if (this.#state.kind === "running") this.#needs.extensions.run();
   }
 
   /** Publishers first and extensions next, so that the first handler can use both. */
@@ -246,6 +248,7 @@ export class Lifecycle implements LinkFailures {
       await this.#reach(starting, deadline, () => this.#areConsumersReady());
       this.#checkStarting(starting);
       this.#state = { kind: "running" };
+      this.#needs.extensions.run();
       this.#replacements.onStarted();
     } catch (error) {
       starting.gaveUp = error as HoplineError;

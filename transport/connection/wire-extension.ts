@@ -9,7 +9,7 @@ import type { Extensions } from "./extensions.js";
 import type { Lifecycle } from "./lifecycle.js";
 import type { Registry } from "./registry.js";
 
-const hookNames = ["start", "drain", "health"] as const;
+const hookNames = ["start", "run", "drain", "health"] as const;
 
 export interface AttachNeeds {
   readonly logger: Logger;

@@ -28,12 +28,12 @@ export async function dockerAnswers(): Promise<boolean> {
   }
 }
 
+export function composeFile(): string {
+  return join(dirname(createRequire(import.meta.url).resolve("hopline/package.json")), "docker-compose.yml");
+}
+
 /** Runs each node as the service in the package's docker-compose.yml, on a network that the nodes share. */
 export async function dockerRuntime(): Promise<Runtime> {
-  const composeFile = join(
-    dirname(createRequire(import.meta.url).resolve("hopline/package.json")),
-    "docker-compose.yml",
-  );
   const network = `hopline-${randomBytes(4).toString("hex")}`;
   const cookie = `-setcookie ${randomBytes(24).toString("hex")}`;
   await run(docker("network", "create", network));
@@ -56,7 +56,16 @@ export async function dockerRuntime(): Promise<Runtime> {
     const override = join(folder, "compose.json");
     const networks = { default: { name: network, external: true } };
     await writeFile(override, JSON.stringify({ services: { rabbitmq }, networks }));
-    const create = docker("compose", "--project-name", container, "--file", composeFile, "--file", override, "create");
+    const create = docker(
+      "compose",
+      "--project-name",
+      container,
+      "--file",
+      composeFile(),
+      "--file",
+      override,
+      "create",
+    );
     const env = { ...process.env, RABBITMQ_PORT: String(amqpPort), RABBITMQ_MANAGEMENT_PORT: String(managementPort) };
     await run({ ...create, env }, imagePullTimeoutMs);
     return {

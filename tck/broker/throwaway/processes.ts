@@ -5,12 +5,19 @@ export type Command = {
   readonly args: readonly string[];
   readonly env?: NodeJS.ProcessEnv;
   readonly cwd?: string;
+  readonly uid?: number;
+  readonly gid?: number;
 };
 
+/** The user `nobody`, for a server that refuses to run as root. Nothing if this process is not root's. */
+export function unprivileged(): { uid: number; gid: number } | undefined {
+  return process.getuid?.() === 0 ? { uid: 65_534, gid: 65_534 } : undefined;
+}
+
 /** Runs a command to its end, and gives its standard output. */
-export function run({ file, args, env, cwd }: Command, timeoutMs = 120_000): Promise<string> {
+export function run({ file, args, ...options }: Command, timeoutMs = 120_000): Promise<string> {
   return new Promise((resolve, reject) => {
-    execFile(file, args, { env, cwd, timeout: timeoutMs, maxBuffer: 64 << 20 }, (error, stdout, stderr) => {
+    execFile(file, args, { ...options, timeout: timeoutMs, maxBuffer: 64 << 20 }, (error, stdout, stderr) => {
       // Only the first argument is quoted, since later ones can be passwords.
       if (error) reject(new Error(`${file} ${args[0]} failed (${error.signal ?? error.code}): ${stderr || stdout}`));
       else resolve(stdout);
@@ -32,8 +39,8 @@ export class TetheredProcess {
   #output = "";
   #running = true;
 
-  constructor({ file, args, env, cwd }: Command) {
-    this.#child = spawn("sh", ["-c", killGroupAtEndOfInput, "sh", file, ...args], { env, cwd, detached: true });
+  constructor({ file, args, ...options }: Command) {
+    this.#child = spawn("sh", ["-c", killGroupAtEndOfInput, "sh", file, ...args], { ...options, detached: true });
     const keep = (chunk: unknown): void => {
       const all = this.#output + chunk;
       this.#output =

@@ -1,0 +1,56 @@
+import type { InjectionToken } from "@nestjs/common";
+import type { ModulesContainer } from "@nestjs/core";
+import type { ConsumableEvent, Handler, HandlerContext } from "hopline";
+import { check } from "hopline/extension";
+import type { FoundHandler } from "./handlers.js";
+import { isSingleton, membersOf } from "./internals.js";
+
+/** The options of {@link Once}. */
+export interface OnceDecoratorOptions {
+  /** What tells a message from the others of its routing key. Default: its `source` and `id`. */
+  key?(event: ConsumableEvent<never>): string | number | undefined;
+}
+
+interface Inbox {
+  once(handler: Handler<unknown>, options: OnceDecoratorOptions): Handler<unknown>;
+}
+
+/** Runs a call of a method. If that is within an inbox, the context has its transaction by then. */
+export type Around = (
+  event: ConsumableEvent<unknown>,
+  context: HandlerContext,
+  call: () => Promise<unknown>,
+) => unknown;
+
+const onceKey = "hopline:once";
+
+/**
+ * Runs a consumer's method under `once` of the `Inbox` with this token. Its context then has the `transaction`, which
+ * covers the method alone: guards, interceptors and filters run outside it.
+ */
+export function Once(inbox: InjectionToken, options: OnceDecoratorOptions = {}): MethodDecorator {
+  return (target, method) => Reflect.defineMetadata(onceKey, { token: inbox, options }, target, method);
+}
+
+/** Throws if the method asks for an inbox that the application lacks. */
+export function aroundOf(modules: ModulesContainer, { prototype, mark, module }: FoundHandler): Around {
+  const once: { token: InjectionToken; options: OnceDecoratorOptions } | undefined = Reflect.getMetadata(
+    onceKey,
+    prototype,
+    mark.method,
+  );
+  if (!once) return (_event, _context, call) => call();
+  check.options("@Once's options", once.options, ["key"]);
+  const providers = membersOf(modules, ["providers"]).filter(({ wrapper }) => wrapper.token === once.token);
+  const found =
+    providers.find((provider) => provider.module === module) ?? (providers.length === 1 ? providers[0] : undefined);
+  const inbox: Partial<Inbox> | undefined = found && isSingleton(found.wrapper) ? found.wrapper.instance : undefined;
+  if (typeof inbox?.once !== "function") {
+    const has = providers.length > 1 && !found ? "several modules provide one under" : "no module provides one under";
+    throw new Error(`@Once needs one Inbox, and ${has} its token. See inboxProvider of hopline/postgres.`);
+  }
+  return (event, context, call) => {
+    const handler: Handler<unknown> = (_, within) => Object.assign(context, within) && call();
+    return (inbox as Inbox).once(handler, once.options)(event, context);
+  };
+}

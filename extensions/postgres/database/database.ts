@@ -1,0 +1,17 @@
+/** A row of a result, by the names of its columns. */
+export type Row = Readonly<Record<string, unknown>>;
+
+/** A PostgreSQL client, as the outbox and the inbox use it. `Transaction` is what that library hands to your code. */
+export interface Database<Transaction> {
+  /**
+   * Runs the work in a transaction on one connection. Commits if it resolves, and rolls back if it rejects.
+   * Once the signal aborts, nobody waits for the outcome, and the connection may be ended.
+   */
+  transaction<T>(work: (transaction: Transaction) => Promise<T>, signal?: AbortSignal): Promise<T>;
+  /** Runs one statement, with `$1` for the first value. hopline passes only strings, and reads only text. */
+  query(transaction: Transaction, text: string, values: string[]): Promise<Row[]>;
+  /** The most connections that it opens. Default: 10. */
+  readonly poolSize?: number | undefined;
+  /** Whether `transaction` rejects when the work has swallowed an error or ended the transaction. Default: `false`. */
+  readonly checksCommit?: boolean;
+}

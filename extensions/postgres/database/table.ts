@@ -1,0 +1,116 @@
+import { HoplineError } from "hopline";
+import { invalidOption } from "hopline/extension";
+import type { Database, Row } from "./database.js";
+import { explain, missing } from "./failures.js";
+
+/** Where one table is. */
+export interface TableOptions {
+  /** Default: the first of the `search_path`, which is usually `public`. */
+  schema?: string;
+  /** Default: `hopline_outbox` or `hopline_inbox`. */
+  table?: string;
+}
+
+/** The version of the tables, and of each row that this code writes. */
+export const formatVersion = 1;
+
+/** Short enough for the name of an index, and free of the `?` and `$` that libraries read as a value's place. */
+function checkIdentifier(what: string, name: unknown): string {
+  if (typeof name === "string" && /^[\w-]{1,55}$/.test(name)) return name;
+  throw invalidOption(what, 'a name of at most 55 letters, digits, "_" and "-"', name);
+}
+
+/** A name that is safe in a statement. */
+export class TableName {
+  readonly schema: string | undefined;
+  readonly table: string;
+
+  constructor({ schema, table }: TableOptions, usual: string) {
+    this.schema = schema === undefined ? undefined : checkIdentifier("The schema", schema);
+    this.table = checkIdentifier("The table", table ?? usual);
+  }
+
+  toString(): string {
+    return this.schema === undefined ? `"${this.table}"` : `"${this.schema}"."${this.table}"`;
+  }
+}
+
+/** One of hopline's tables, behind some client. Its statements fail with errors that name the cause. */
+export class Table<Transaction> {
+  readonly database: Database<Transaction>;
+  readonly name: TableName;
+
+  constructor(database: Database<Transaction>, name: TableName) {
+    this.database = database;
+    this.name = name;
+  }
+
+  async query(transaction: Transaction, text: string, ...values: string[]): Promise<Row[]> {
+    try {
+      return await this.database.query(transaction, text, values);
+    } catch (thrown) {
+      throw explain(thrown, `${this.name}`);
+    }
+  }
+
+  /** What the work throws comes out as it is. It has ended by then, although some libraries give up on it earlier. */
+  async transaction<T>(work: (transaction: Transaction) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    let working: Promise<T> | undefined;
+    const begin = (transaction: Transaction): Promise<T> => {
+      working = work(transaction);
+      return working;
+    };
+    try {
+      return await this.database.transaction(begin, signal);
+    } catch (thrown) {
+      await working;
+      throw explain(thrown, `${this.name}`);
+    }
+  }
+
+  /** A transaction of hopline's alone, in which each statement sees what was committed before it. */
+  readCommitted<T>(work: (transaction: Transaction) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    return this.transaction(async (transaction) => {
+      await this.query(transaction, "set transaction isolation level read committed");
+      return await work(transaction);
+    }, signal);
+  }
+
+  /** Whether it exists. If so, it is hopline's and of a version that this code knows, or this throws. */
+  async exists(transaction: Transaction): Promise<boolean> {
+    const [found] = await this.query(
+      transaction,
+      `select (
+         select pg_get_expr(adbin, adrelid) from pg_attrdef join pg_attribute on (attrelid, attnum) = (adrelid, adnum)
+         where adrelid = pg_class.oid and attname = 'version'
+       ) as version
+       from pg_class where oid = to_regclass($1::text)`,
+      `${this.name}`,
+    );
+    if (found) this.checkVersion(/\d+/.exec(String(found.version))?.[0]);
+    return found !== undefined;
+  }
+
+  async check(transaction: Transaction): Promise<void> {
+    if (!(await this.exists(transaction))) throw missing(`${this.name}`);
+  }
+
+  /** A missing table or a wrong password fails the start. An outage does not: the background work reports it, and waits. */
+  async checkAtStart(): Promise<void> {
+    try {
+      await this.transaction((transaction) => this.check(transaction));
+    } catch (thrown) {
+      if (thrown instanceof HoplineError && !thrown.retryable) throw thrown;
+    }
+  }
+
+  /** @param version The default of the column `version`, or one row's value. */
+  checkVersion(version: unknown): void {
+    if (Number(version) === formatVersion) return;
+    const message =
+      Number(version) > formatVersion
+        ? `The table ${this.name} has version ${Number(version)}, and this hopline knows ${formatVersion}. Upgrade hopline.`
+        : `The table ${this.name} is not hopline's, since it has no version. Choose another name.`;
+    throw new HoplineError("TOPOLOGY_CONFLICT", message);
+  }
+}

@@ -1,0 +1,48 @@
+import type { Database } from "../database/database.js";
+
+const shared = new WeakMap<object, ConnectionSlots>();
+
+/**
+ * Lets handlers take all of a pool's connections but one. If they took all, and each then wanted a second one, none would
+ * ever end. The last one also keeps the relay going.
+ */
+export class ConnectionSlots {
+  /** In the order of their arrival. */
+  readonly #waiting = new Set<() => void>();
+  #free: number;
+
+  static of(database: Database<unknown>): ConnectionSlots {
+    const slots = shared.get(database) ?? new ConnectionSlots(Math.max(1, (database.poolSize ?? 10) - 1));
+    shared.set(database, slots);
+    return slots;
+  }
+
+  constructor(size: number) {
+    this.#free = size;
+  }
+
+  async run<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+    if (this.#free > 0) this.#free--;
+    else await new Promise<void>((resolve) => this.#waiting.add(resolve));
+    let isHeld = true;
+    const release = (): void => {
+      if (isHeld) this.#release();
+      isHeld = false;
+    };
+    // A handler that has been given up on may never end.
+    signal.addEventListener("abort", release);
+    try {
+      signal.throwIfAborted();
+      return await work();
+    } finally {
+      signal.removeEventListener("abort", release);
+      release();
+    }
+  }
+
+  #release(): void {
+    const [next] = this.#waiting;
+    if (next && this.#waiting.delete(next)) next();
+    else this.#free++;
+  }
+}

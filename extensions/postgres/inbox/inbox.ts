@@ -1,0 +1,108 @@
+import type { Connection, ConsumableEvent, HandlerContext } from "hopline";
+import { attach, check, type ExtensionHooks, type ExtensionHost } from "hopline/extension";
+import { checkSecretly, type DatabaseChoice, databaseOf } from "../database/choice.js";
+import { asStall } from "../database/failures.js";
+import { type OpenTransaction, openTransactions } from "../database/open-transactions.js";
+import { Repeater } from "../database/repeater.js";
+import { type InboxStore, standInOf } from "../database/stores.js";
+import { Table, TableName, type TableOptions } from "../database/table.js";
+import { fromTaggedJson, toTaggedJson } from "../database/tagged-json.js";
+import { ConnectionSlots } from "./connection-slots.js";
+import { InboxTable, inboxTableName } from "./inbox-table.js";
+import { keyOf } from "./message-key.js";
+
+/** The options of an {@link Inbox}, beside its `pool` or `database`. */
+export interface InboxOptions extends TableOptions {
+  /** How long a key is kept. A copy that comes later takes effect again. Default: 7 days. */
+  keepMs?: number;
+  /** How many handlers have a transaction at once. Default: one less than the pool's size, among all its inboxes. */
+  concurrency?: number;
+}
+
+/** The options of {@link Inbox.once}. */
+export interface OnceOptions<Event> {
+  /** What tells a message from the others of its routing key. Default, and for `undefined`: its `source` and `id`. */
+  key?(event: Event): string | number | undefined;
+}
+
+/** What a handler under {@link Inbox.once} knows. */
+export interface InboxContext<Transaction> extends HandlerContext {
+  /** It holds the message's key, and commits when the handler returns. */
+  readonly transaction: Transaction;
+}
+
+const optionNames = ["pool", "database", "schema", "table", "keepMs", "concurrency"] as const;
+const dayMs = 86_400_000;
+
+/** Makes a message take effect in PostgreSQL once, however often it is delivered. */
+export class Inbox<Transaction = unknown> {
+  readonly #store: InboxStore<Transaction>;
+  readonly #slots: ConnectionSlots;
+  readonly #host: ExtensionHost;
+
+  constructor(connection: Connection, options: DatabaseChoice<Transaction> & InboxOptions) {
+    const { keepMs = 7 * dayMs, concurrency } = checkSecretly("The inbox's options", options, optionNames);
+    check.integer("keepMs", keepMs, 1000, 36_500 * dayMs);
+    check.optional(check.integer, "concurrency", concurrency, 1);
+    const database = databaseOf(options);
+    const table = new Table(database, new TableName(options, inboxTableName));
+    const keys = new InboxTable(table, keepMs);
+    const standIn = standInOf(database);
+    this.#store = standIn?.inbox ?? keys;
+    this.#slots = concurrency ? new ConnectionSlots(concurrency) : ConnectionSlots.of(database);
+    this.#host = attach(connection, "inbox", standIn ? {} : this.#upkeep(table, keys, keepMs));
+  }
+
+  /**
+   * Wraps a handler in a transaction that commits before the ack. A copy of a message that has been handled is acknowledged
+   * without running, and a copy of a request gets the first one's result. One that comes meanwhile waits for the outcome.
+   */
+  once<Event extends ConsumableEvent<unknown>, Result>(
+    handler: (event: Event, context: InboxContext<Transaction>) => Result,
+    options: OnceOptions<Event> = {},
+  ): (event: Event, context?: HandlerContext) => Promise<Awaited<Result>> {
+    check.function("The handler", handler);
+    const key = check.optional(check.function, "key", check.options("once's options", options, ["key"]).key);
+    return async (event, context): Promise<Awaited<Result>> => {
+      const { attempt, signal } = context ?? { attempt: 1, signal: new AbortController().signal };
+      const { kind, hasOwnId } = this.#host.describe(event);
+      const entry = { key: keyOf(event, hasOwnId, key?.(event)), keepsResult: kind === "request", signal };
+      let run: { readonly result: Awaited<Result>; readonly open: OpenTransaction } | undefined;
+      const work = async (transaction: Transaction, id: string): Promise<string> => {
+        run = await whileOpen(transaction, id, () => handler(event, { attempt, signal, transaction }));
+        return entry.keepsResult ? toTaggedJson(run.result) : "";
+      };
+      const stored = await this.#slots.run(signal, () => this.#store.once(entry, work));
+      for (const callback of run?.open.afterCommit ?? []) callback();
+      return run ? run.result : (fromTaggedJson(stored) as Awaited<Result>);
+    };
+  }
+
+  #upkeep(table: Table<Transaction>, keys: InboxTable<Transaction>, keepMs: number): ExtensionHooks {
+    const expiry = new Repeater({
+      step: async (signal) => ((await keys.expire(signal)) ? 10 : Math.min(keepMs / 2, 5000)),
+      report: (failure) => this.#host.reportStall(failure ? asStall("The inbox cannot work", failure) : undefined),
+    });
+    return {
+      start: () => table.checkAtStart(),
+      run: () => expiry.start(),
+      drain: (signal) => expiry.stop(signal),
+    };
+  }
+}
+
+/** Runs a handler, and then waits for what it has written to an outbox. */
+async function whileOpen<Result>(
+  transaction: unknown,
+  id: string,
+  handle: () => Result,
+): Promise<{ result: Awaited<Result>; open: OpenTransaction }> {
+  const open: OpenTransaction = { id, writes: [], afterCommit: new Set() };
+  openTransactions.set(transaction as object, open);
+  try {
+    return { result: await handle(), open };
+  } finally {
+    for (const write of open.writes) await write;
+    openTransactions.delete(transaction as object);
+  }
+}

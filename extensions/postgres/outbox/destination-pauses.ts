@@ -1,0 +1,46 @@
+import { rowsPerBatch } from "./row-source.js";
+
+interface Pause {
+  readonly error: Error;
+  readonly lengthMs: number;
+  readonly until: number;
+  /** How many rows the next pass may send. */
+  readonly allowance: number;
+}
+
+const shortestMs = 250;
+const longestMs = 10_000;
+
+/**
+ * Keeps a destination that takes nothing for now, such as a full queue, from holding up the others. After its pause it
+ * gets one row, and then ever more. Sent together with one that is refused, the rest could overtake that.
+ */
+export class DestinationPauses {
+  readonly #pauses = new Map<string, Pause>();
+
+  /** Why one of them is held back. */
+  get error(): Error | undefined {
+    return this.#pauses.values().next().value?.error;
+  }
+
+  pausedAt(now: number): string[] {
+    return [...this.#pauses].flatMap(([destination, { until }]) => (until > now ? destination : []));
+  }
+
+  allowanceOf(destination: string): number {
+    return this.#pauses.get(destination)?.allowance ?? rowsPerBatch;
+  }
+
+  onFailure(destination: string, error: Error, now: number): void {
+    const last = this.#pauses.get(destination);
+    const lengthMs = last?.allowance === 1 ? Math.min(2 * last.lengthMs, longestMs) : shortestMs;
+    this.#pauses.set(destination, { error, lengthMs, until: now + lengthMs, allowance: 1 });
+  }
+
+  onSuccess(destination: string): void {
+    const last = this.#pauses.get(destination);
+    if (last && last.allowance * 4 < rowsPerBatch)
+      this.#pauses.set(destination, { ...last, allowance: last.allowance * 4 });
+    else this.#pauses.delete(destination);
+  }
+}

@@ -1,0 +1,72 @@
+import { type Connection, HoplineError, type Publisher, type RoutingKey } from "hopline";
+import { attach, check } from "hopline/extension";
+import { checkSecretly, type DatabaseChoice, databaseOf } from "../database/choice.js";
+import { standInOf } from "../database/stores.js";
+import { Table, TableName } from "../database/table.js";
+import type { Backlog } from "./backlog.js";
+import { DirectRelay } from "./direct-relay.js";
+import { gomessagingTableName } from "./gomessaging-rows.js";
+import type { GomessagingOptions, OutboxOptions } from "./options.js";
+import { outboxTableName } from "./outbox-row.js";
+import { OutboxWriter } from "./outbox-writer.js";
+import { publisherWithin, type WritingNeeds } from "./transactional-publisher.js";
+import { TableUpkeep, type Upkeep } from "./upkeep.js";
+
+const optionNames = ["pool", "database", "schema", "table", "relay", "stallTimeoutMs", "gomessaging"] as const;
+
+/** Publishes a message if and only if a PostgreSQL transaction commits. Its relay starts and drains with the connection. */
+export class Outbox<Transaction = unknown> {
+  readonly #upkeep: Upkeep;
+  readonly #writing: WritingNeeds<Transaction>;
+
+  constructor(connection: Connection, options: DatabaseChoice<Transaction> & OutboxOptions) {
+    const {
+      relay = true,
+      stallTimeoutMs = 30_000,
+      gomessaging,
+    } = checkSecretly("The outbox's options", options, optionNames);
+    const relays = check.boolean("relay", relay);
+    check.duration("stallTimeoutMs", stallTimeoutMs, 1);
+    if (gomessaging !== undefined) checkGomessaging(gomessaging, relays);
+    const table = new Table(databaseOf(options), new TableName(options, outboxTableName));
+    const standIn = standInOf(table.database);
+
+    // The upkeep needs the host, and is missing only if the check of the publisher below throws.
+    const host = attach(connection, "outbox", {
+      start: () => this.#upkeep?.check(),
+      run: () => this.#upkeep?.run(),
+      drain: (signal) => this.#upkeep?.drain(signal),
+      health: () => ({ ...this.#upkeep?.backlog }),
+    });
+    if (gomessaging) host.divert(gomessaging.publisher, async () => {});
+    const service = connection.serviceName;
+    const direct = new DirectRelay(host, relays);
+    this.#upkeep = standIn ? direct : new TableUpkeep({ host, table, service, relays, stallTimeoutMs, gomessaging });
+    this.#writing = {
+      host,
+      store: standIn?.outbox(direct.send) ?? new OutboxWriter(table, service),
+      onWritten: () => this.#upkeep.expectRow(false),
+      onCommitted: () => this.#upkeep.expectRow(true),
+    };
+  }
+
+  /** As it was last counted, which `health().extensions.outbox` shows too. Nothing while the database does not tell. */
+  get backlog(): Backlog | undefined {
+    return this.#upkeep.backlog;
+  }
+
+  /**
+   * A publisher like the given one, whose messages are written in the transaction, and sent once that has committed.
+   * Middleware, the contract, the codec and the byte stages run at once. If a publish fails, the transaction cannot commit.
+   */
+  within<Keys extends RoutingKey>(transaction: Transaction, publisher: Publisher<Keys>): Publisher<Keys> {
+    return publisherWithin(this.#writing, transaction, publisher);
+  }
+}
+
+function checkGomessaging(options: GomessagingOptions, relays: boolean): void {
+  const { schema } = check.options("gomessaging", options, ["publisher", "schema"]);
+  new TableName({ schema }, gomessagingTableName);
+  if (!relays)
+    throw new HoplineError("INVALID_OPTION", "gomessaging cannot go with relay: false, since the relay drains it.");
+}

@@ -1,0 +1,97 @@
+import { HoplineError } from "hopline";
+import { isJsonType, isPlainEncoding, type StoredMessage } from "hopline/extension";
+import type { Database } from "./database/database.js";
+import { notCommitted } from "./database/failures.js";
+import { type InboxEntry, type OutboxStore, standIns } from "./database/stores.js";
+
+/** A message whose transaction has committed. */
+export interface CommittedMessage extends StoredMessage {
+  /** The body, decoded, if it is plain JSON. */
+  readonly payload: unknown;
+}
+
+interface Pending {
+  readonly writes: { readonly message: StoredMessage; send(message: StoredMessage): Promise<void> }[];
+  hasFailed: boolean;
+}
+
+/**
+ * A database for unit tests, which keeps the outbox's messages and the inbox's keys in memory. A message is sent as its
+ * transaction commits. It runs no SQL, and so rolls back none of the handler's own statements.
+ */
+export class TestDatabase<Transaction extends object = object> implements Database<Transaction> {
+  /** What has been published through an outbox, in the order of the commits. */
+  readonly committed: CommittedMessage[] = [];
+  readonly #standIn: Transaction;
+  readonly #open = new WeakMap<object, Pending>();
+  /** Each resolves to the result, or to nothing if its transaction was rolled back. */
+  readonly #keys = new Map<string, Promise<string | undefined>>();
+
+  /** @param standIn What handlers use as their transaction, such as `{ query: jest.fn() }`. Default: `{}`. */
+  constructor(standIn: Partial<Transaction> = {}) {
+    this.#standIn = standIn as Transaction;
+    const inbox = { once: this.#once.bind(this) };
+    standIns.set(this, { inbox, outbox: (send) => this.#outbox(send) });
+  }
+
+  /** Stands in for the library's own way to run a transaction. */
+  async transaction<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
+    // Each transaction needs an identity of its own.
+    const transaction = new Proxy(this.#standIn, {});
+    const pending: Pending = { writes: [], hasFailed: false };
+    this.#open.set(transaction, pending);
+    let result: T;
+    try {
+      result = await work(transaction);
+    } finally {
+      this.#open.delete(transaction);
+    }
+    if (pending.hasFailed) throw notCommitted(Object.assign(new Error("A publish has failed."), { code: "25P02" }));
+    this.committed.push(...pending.writes.map(({ message }) => ({ ...message, payload: payloadOf(message) })));
+    await Promise.all(pending.writes.map(({ message, send }) => send(message)));
+    return result;
+  }
+
+  /** Always rejects. */
+  async query(): Promise<never> {
+    throw new HoplineError("INVALID_OPTION", "A TestDatabase runs no SQL. Use a real PostgreSQL for this.");
+  }
+
+  async #once(
+    { key, signal }: InboxEntry,
+    work: (transaction: Transaction, id: string) => Promise<string>,
+  ): Promise<string> {
+    for (let twin = this.#keys.get(key); twin; twin = this.#keys.get(key)) {
+      const result = await twin;
+      if (result !== undefined) return result;
+    }
+    const running = this.transaction(async (transaction) => {
+      const result = await work(transaction, "");
+      signal.throwIfAborted();
+      return result;
+    });
+    this.#keys.set(
+      key,
+      running.catch(() => void this.#keys.delete(key)),
+    );
+    return await running;
+  }
+
+  #outbox(send: (message: StoredMessage) => Promise<void>): OutboxStore<Transaction> {
+    return {
+      idOf: async () => "",
+      write: async (transaction, _, message) =>
+        this.#open.get(transaction)?.writes.push({ message, send }) !== undefined,
+      fail: async (transaction) => void Object.assign(this.#open.get(transaction) ?? {}, { hasFailed: true }),
+    };
+  }
+}
+
+function payloadOf({ body, contentType = "", contentEncoding }: StoredMessage): unknown {
+  if (!isJsonType(contentType) || !isPlainEncoding(contentEncoding)) return undefined;
+  try {
+    return JSON.parse(Buffer.from(body).toString());
+  } catch {
+    return undefined;
+  }
+}
