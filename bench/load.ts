@@ -52,7 +52,10 @@ async function consume(client: Client, { count, slow }: Scenario, meter: Meter):
   return { done };
 }
 
-async function keepInFlight({ count, inFlight }: Scenario, work: (n: number) => Promise<void>): Promise<void> {
+export async function keepInFlight(
+  { count, inFlight }: Pick<Scenario, "count" | "inFlight">,
+  work: (n: number) => Promise<void>,
+): Promise<void> {
   let next = 0;
   const worker = async (): Promise<void> => {
     while (next < count) await work(next++);

@@ -3,6 +3,7 @@ import { cpus } from "node:os";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { ManagementApi, startBroker } from "hopline/tck";
 import { chart } from "./chart.js";
+import { benchPostgres } from "./postgres/run.js";
 import { raceReport, targetReport } from "./report.js";
 import { type Race, targetsOf } from "./results.js";
 import { runRace } from "./run-race.js";
@@ -51,7 +52,7 @@ async function bench(options: Options): Promise<void> {
   }
 }
 
-await new Command("npm run bench --")
+const program = new Command("npm run bench --")
   .description("Races hopline against its peers on a throwaway RabbitMQ.")
   .option("--rounds <count>", "how often each client runs each scenario (default: 1 to 21)", positive)
   .option("--scale <factor>", "multiplies the numbers of messages", positive, 1)
@@ -63,5 +64,9 @@ await new Command("npm run bench --")
   )
   .option("--chart <file>", "draw the headline races as SVG")
   .option("--profile <folder>", "write each process's CPU profile there")
-  .action(bench)
-  .parseAsync();
+  .action(bench);
+program
+  .command("postgres")
+  .description("measure the outbox and the inbox, on a throwaway PostgreSQL too; takes --rounds and --scale")
+  .action(() => benchPostgres(program.opts()));
+await program.parseAsync();

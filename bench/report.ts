@@ -41,7 +41,7 @@ export function number(value = Number.NaN, digits = 0): string {
   return Number.isFinite(value) ? value.toLocaleString("en-US", options) : "";
 }
 
-function table([headings = [], ...rows]: readonly string[][]): string {
+export function table([headings = [], ...rows]: readonly string[][]): string {
   const widths = headings.map((heading, column) =>
     Math.max(heading.length, ...rows.map((row) => row[column]?.length ?? 0)),
   );

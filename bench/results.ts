@@ -3,6 +3,12 @@ import { type ClientName, peers, type Scenario } from "./scenarios.js";
 
 export type Figure = Exclude<keyof Measurement, "retainedMiB">;
 
+export function medianOf(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  const middle = (sorted.length - 1) / 2;
+  return ((sorted[Math.floor(middle)] ?? Number.NaN) + (sorted[Math.ceil(middle)] ?? Number.NaN)) / 2;
+}
+
 /** Every round of one scenario. */
 export class Race {
   readonly scenario: Scenario;
@@ -20,9 +26,7 @@ export class Race {
 
   /** Not a number if the client did not run. */
   median(name: ClientName, figure: Figure = "perSecond"): number {
-    const values = this.values(name, figure);
-    const middle = (values.length - 1) / 2;
-    return ((values[Math.floor(middle)] ?? Number.NaN) + (values[Math.ceil(middle)] ?? Number.NaN)) / 2;
+    return medianOf(this.values(name, figure));
   }
 
   /** The best median among the peers: the highest rate, or the lowest of any other figure. */

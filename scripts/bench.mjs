@@ -1,5 +1,6 @@
 import { canStartBrokers, whatToInstall } from "./broker.mjs";
 import { buildCheckout } from "./checkout.mjs";
+import { providePostgres } from "./database.mjs";
 import { main, run } from "./shell.mjs";
 
 await main(async (args) => {
@@ -8,5 +9,6 @@ await main(async (args) => {
   const needsBroker = !args.includes("--help") && !args.includes("-h");
   if (needsBroker && !(await canStartBrokers()))
     throw new Error(`the benchmark starts a broker. ${await whatToInstall()}`);
+  if (needsBroker && args.includes("postgres")) await providePostgres();
   return run(process.execPath, ["dist/bench/main.js", ...args]);
 });

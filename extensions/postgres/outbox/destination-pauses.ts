@@ -28,7 +28,7 @@ export class DestinationPauses {
   }
 
   allowanceOf(destination: string): number {
-    return this.#pauses.get(destination)?.allowance ?? rowsPerBatch;
+    return this.#pauses.get(destination)?.allowance ?? Number.POSITIVE_INFINITY;
   }
 
   onFailure(destination: string, error: Error, now: number): void {

@@ -34,7 +34,7 @@ export class GomessagingRows<Transaction> implements RowSource<Transaction> {
   }
 
   async read(transaction: Transaction, paused: readonly string[]): Promise<Batch> {
-    if (paused.length > 0) return { rows: [], isFull: false };
+    if (paused.length > 0) return { rows: [], hasMore: false, canReadOn: false };
     const found = await this.table.query(
       transaction,
       `select id::text as id, routing_key as key, payload, headers from (
@@ -48,7 +48,7 @@ export class GomessagingRows<Transaction> implements RowSource<Transaction> {
     );
     const rows: WaitingRow[] = [];
     for (const row of found) rows.push(...(await this.#prepare(row)));
-    return { rows, isFull: found.length > 0 };
+    return { rows, hasMore: found.length > 0, canReadOn: false };
   }
 
   async settle(transaction: Transaction, { sent, refused }: Settlement): Promise<void> {

@@ -32,7 +32,7 @@ export interface RowSelection {
 }
 
 const selected = `set_aside and ($1::text = '' or service = $1::text)
-  and ($2::text = '' or position = any(nullif($2::text, '')::bigint[]))`;
+  and ($2::text = '' or position in (select unnest(nullif($2::text, '')::bigint[])))`;
 
 /** The outbox's table, for those who operate it. It needs no broker. */
 export class OutboxRows<Transaction = unknown> {

@@ -1,8 +1,8 @@
 import { type ExtensionHost, logFailure, printable } from "hopline/extension";
 import { Repeater } from "../database/repeater.js";
 import { DestinationPauses } from "./destination-pauses.js";
+import { PassSender } from "./pass-sender.js";
 import type { RefusedRow, RowSource, Settlement } from "./row-source.js";
-import { sendBatch } from "./send-batch.js";
 
 export interface RelayNeeds<Transaction> {
   readonly host: Pick<ExtensionHost, "send" | "canSend" | "logger">;
@@ -11,7 +11,9 @@ export interface RelayNeeds<Transaction> {
   report(failure: unknown): void;
 }
 
-interface Pass extends Settlement {
+interface Pass {
+  readonly wasBusy: boolean;
+  readonly refused: readonly RefusedRow[];
   /** Whether the next should follow at once. */
   readonly hasMore: boolean;
   /** Whether all that was read is gone. */
@@ -24,6 +26,8 @@ const shortestPollMs = 10;
 const longestPollMs = 500;
 /** An open transaction holds back vacuum in the whole database, so a pass does not sit out an outage. */
 const confirmLimitMs = 10_000;
+/** After this, a pass reads no further batch. What it has sent goes out again if it does not commit. */
+const busyPassMs = 250;
 /** The rest of a long backlog is for the next replica. */
 const lastPassesMs = 2000;
 
@@ -38,7 +42,7 @@ const settings = Object.entries({
   jit: "off",
 }).map(([name, value]) => `set_config('${name}', '${value}', true)`);
 
-const nothing: Pass = { sent: [], refused: [], hasMore: false, isWhole: false, readMs: 0 };
+const nothing: Pass = { wasBusy: false, refused: [], hasMore: false, isWhole: false, readMs: 0 };
 
 /** Moves rows to the broker. Any number of replicas may run one, and each pass is one of theirs. */
 export class Relay<Transaction> {
@@ -82,9 +86,8 @@ export class Relay<Transaction> {
   }
 
   async #step(signal: AbortSignal): Promise<number> {
-    const { sent, refused, hasMore, readMs } = await this.#pass(signal);
+    const { wasBusy, hasMore, readMs } = await this.#pass(signal);
     if (hasMore) return 0;
-    const wasBusy = sent.length + refused.length > 0;
     this.#pollMs = wasBusy ? shortestPollMs : Math.min(1.5 * this.#pollMs, longestPollMs);
     // Stepping over the backlog of a paused destination can take long.
     return Math.max(this.#pollMs, this.#pauses.error ? 3 * readMs : 0);
@@ -107,24 +110,44 @@ export class Relay<Transaction> {
     return pass;
   }
 
+  /** In a backlog, the next batch is read and the last one deleted while the broker works. */
   async #move(transaction: Transaction, paused: string[], continues: boolean, signal: AbortSignal): Promise<Pass> {
     const { host, source } = this.#needs;
     const startedAt = performance.now();
-    const { rows, isFull } = await source.read(transaction, paused, continues);
+    let batch = await source.read(transaction, paused, continues);
     const readMs = performance.now() - startedAt;
-    if (rows.length === 0) return { ...nothing, hasMore: isFull, readMs };
+    if (batch.rows.length === 0) return { ...nothing, hasMore: batch.hasMore, readMs };
 
     const late = new AbortController();
     const giveUp = (): void => late.abort();
     const timer = setTimeout(giveUp, confirmLimitMs);
     signal.addEventListener("abort", giveUp);
-    const settlement = await sendBatch(host, this.#pauses, rows, late.signal);
-    signal.removeEventListener("abort", giveUp);
-    clearTimeout(timer);
-
-    await source.settle(transaction, settlement);
-    const isWhole = settlement.sent.length + settlement.refused.length === rows.length;
-    return { ...settlement, hasMore: isFull || !isWhole, isWhole, readMs };
+    const sender = new PassSender(host, this.#pauses, late.signal);
+    const refused: RefusedRow[] = [];
+    const settle = async (settlement: Settlement): Promise<void> => {
+      refused.push(...settlement.refused);
+      await source.settle(transaction, settlement);
+    };
+    const mayGoOn = (): boolean => batch.canReadOn && !sender.leavesRows && performance.now() < startedAt + busyPassMs;
+    try {
+      let sending = sender.send(batch.rows);
+      while (mayGoOn()) {
+        batch = await source.read(transaction, paused, true);
+        const earlier = sending;
+        sending = sender.send(batch.rows);
+        await settle(await earlier);
+      }
+      await settle(await sending);
+    } catch (thrown) {
+      giveUp();
+      throw thrown;
+    } finally {
+      signal.removeEventListener("abort", giveUp);
+      clearTimeout(timer);
+    }
+    sender.end();
+    const isWhole = !sender.leavesRows;
+    return { wasBusy: true, refused, hasMore: batch.hasMore || !isWhole, isWhole, readMs };
   }
 
   #logRefused(refused: readonly RefusedRow[]): void {

@@ -21,7 +21,9 @@ export interface RefusedRow {
 export interface Batch {
   readonly rows: readonly WaitingRow[];
   /** Whether more may wait behind them. */
-  readonly isFull: boolean;
+  readonly hasMore: boolean;
+  /** Whether a read that `continues` begins behind them, and so need not wait until they are deleted. */
+  readonly canReadOn: boolean;
 }
 
 /** What has become of a batch. The other rows wait on. */
@@ -37,7 +39,7 @@ export interface RowSource<Transaction> {
   readonly tryLock: string;
   /**
    * @param paused The destinations to leave out.
-   * @param continues Whether the last batch was full, all of it is gone, and the same destinations were left out.
+   * @param continues Whether all of the last batch is gone or on its way, and the same destinations were left out.
    */
   read(transaction: Transaction, paused: readonly string[], continues: boolean): Promise<Batch>;
   settle(transaction: Transaction, settlement: Settlement): Promise<void>;

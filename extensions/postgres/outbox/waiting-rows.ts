@@ -3,9 +3,29 @@ import { printable, type StoredMessage, toError, truncate } from "hopline/extens
 import type { Row } from "../database/database.js";
 import type { Table } from "../database/table.js";
 import { ageColumn, RowReader } from "./outbox-row.js";
-import { type Batch, bytesPerBatch, type RowSource, rowsPerBatch, type Settlement } from "./row-source.js";
+import {
+  type Batch,
+  bytesPerBatch,
+  type RowSource,
+  rowsPerBatch,
+  type Settlement,
+  type WaitingRow,
+} from "./row-source.js";
 
 const lastPosition = "9223372036854775807";
+
+/**
+ * A range of the index, and a hashed list. Given `= any(…)` and no statistics, the planner reads the whole backlog.
+ * `is true` keeps it from making a join of the list.
+ */
+const listed = `service = $1::text and not set_aside and position between $2::text::bigint and $3::text::bigint
+  and (position in (select unnest($4::text::bigint[]))) is true`;
+
+/** The last three values of {@link listed}. */
+function listOf(rows: readonly WaitingRow[]): string[] {
+  const positions = BigInt64Array.from(rows, ({ key }) => BigInt(key)).sort();
+  return [`${positions[0]}`, `${positions.at(-1)}`, `{${positions.join()}}`];
+}
 
 /** What the column `error` holds. */
 export function errorText(error: Error): string {
@@ -68,24 +88,22 @@ export class WaitingRows<Transaction> implements RowSource<Transaction> {
         destination: row.destination as string,
         message: this.#messageOf(row),
       })),
-      isFull: isCut || sweep !== undefined,
+      hasMore: isCut || sweep !== undefined,
+      canReadOn: isCut,
     };
   }
 
   async settle(transaction: Transaction, { sent, refused }: Settlement): Promise<void> {
     const { table } = this;
-    const waiting = "service = $1::text and not set_aside";
     if (sent.length > 0) {
-      const remove = `delete from ${table.name} where ${waiting} and position = any($2::text::bigint[])`;
-      await table.query(transaction, remove, this.#service, `{${sent.map(({ key }) => key).join()}}`);
+      await table.query(transaction, `delete from ${table.name} where ${listed}`, this.#service, ...listOf(sent));
     }
     if (refused.length === 0) return;
     await table.query(
       transaction,
-      `update ${table.name} set set_aside = true, error = $3::text::jsonb ->> position::text
-       where ${waiting} and position = any($2::text::bigint[])`,
+      `update ${table.name} set set_aside = true, error = (select $5::text::jsonb) ->> position::text where ${listed}`,
       this.#service,
-      `{${refused.map(({ row }) => row.key).join()}}`,
+      ...listOf(refused.map(({ row }) => row)),
       JSON.stringify(Object.fromEntries(refused.map(({ row, error }) => [row.key, errorText(error)]))),
     );
   }

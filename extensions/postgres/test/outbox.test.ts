@@ -175,19 +175,19 @@ describe("the relay", () => {
     const late = await db.begin();
     await outbox.within(late, events).publish("Order.Created", "late");
     await write([0]);
-    await multiply(2500);
-    // The relay is held in its second pass, and so past the late row.
+    await multiply(4500);
+    // The relay is held at its second batch, and so past the late row.
     const holder = await db.begin();
     await holder.query(`select from ${db.schema}.hopline_outbox where body = '1500' for update`);
     await orders.start();
-    await expect.poll(() => payloads().length).toBe(2000);
+    await expect.poll(() => payloads().length).toBeGreaterThanOrEqual(2000);
 
     await late.commit();
     await write(["after"]);
     await holder.rollback();
 
-    await expect.poll(() => payloads().length).toBe(2503);
-    expect(payloads()).toEqual([...upTo(2501), "late", "after"]);
+    await expect.poll(() => payloads().length).toBe(4503);
+    expect(payloads()).toEqual([...upTo(4501), "late", "after"]);
   });
 
   it("keeps the order among replicas, and leaves the rows of another service alone", async () => {
@@ -206,7 +206,7 @@ describe("the relay", () => {
 
   it("reads large bodies a few at a time", async () => {
     const { db, orders, write, sent } = await setUp();
-    await write(upTo(7).map(() => Buffer.alloc(1 << 20)));
+    await write(upTo(10).map(() => Buffer.alloc(1 << 20)));
     const holder = await db.begin();
     await holder.query(`select from ${db.schema}.hopline_outbox where position = 1 for update`);
     await orders.start();
@@ -215,9 +215,9 @@ describe("the relay", () => {
         db.query("select from pg_stat_activity where wait_event_type = 'Lock' and query like $1", [`%${db.schema}%`]),
       )
       .toHaveLength(1);
-    await expect.poll(() => sent.length).toBe(4);
+    await expect.poll(() => sent.length).toBeOneOf([4, 8]);
     await holder.rollback();
-    await expect.poll(() => sent.length).toBe(7);
+    await expect.poll(() => sent.length).toBe(10);
   });
 
   it("sets aside what is refused for good or spoilt, sends the rest, and tries again when told", async () => {

@@ -54,10 +54,10 @@ it("gives a destination one row after a failure, pauses it for 10 s at most, and
       ["a"],
       [],
       1,
-      1000,
+      Number.POSITIVE_INFINITY,
     ]);
     for (let n = 0; n < 5; n++) pauses.onSuccess("a");
-    expect([pauses.error, pauses.allowanceOf("a")]).toEqual([undefined, 1000]);
+    expect([pauses.error, pauses.allowanceOf("a")]).toEqual([undefined, Number.POSITIVE_INFINITY]);
   });
   fc.assert(property, seeded);
 });

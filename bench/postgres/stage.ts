@@ -1,0 +1,70 @@
+import { connect } from "amqplib";
+import { Connection, type Publisher } from "hopline";
+import { migrate } from "hopline/postgres";
+import pg from "pg";
+import { events, orders, queueArguments, routingKey, service } from "../workload.js";
+
+/** The servers of a run. */
+export type Servers = { readonly amqpUrl: string; readonly databaseUrl: string };
+
+export const order = orders(256);
+
+/** What one trial works on: empty tables, and a fresh quorum queue unless it wants none. */
+export class Stage {
+  readonly pool: pg.Pool;
+  readonly #amqpUrl: string;
+  readonly #connections: Connection[] = [];
+
+  static async create({ amqpUrl, databaseUrl }: Servers, hasQueue = true): Promise<Stage> {
+    const stage = new Stage(amqpUrl, new pg.Pool({ connectionString: databaseUrl }));
+    await stage.pool.query(
+      "drop table if exists hopline_outbox, hopline_inbox, invoices; create table invoices (n int)",
+    );
+    await migrate(stage.pool);
+    const client = await connect(amqpUrl);
+    const channel = await client.createChannel();
+    await channel.assertExchange(events.exchange, "topic");
+    await channel.deleteQueue(events.queue);
+    if (hasQueue) await channel.assertQueue(events.queue, { arguments: queueArguments });
+    if (hasQueue) await channel.bindQueue(events.queue, events.exchange, routingKey);
+    await client.close();
+    return stage;
+  }
+
+  private constructor(amqpUrl: string, pool: pg.Pool) {
+    this.#amqpUrl = amqpUrl;
+    this.pool = pool;
+  }
+
+  /** One that has not started. */
+  connection(): { connection: Connection; publisher: Publisher } {
+    const connection = new Connection({ url: this.#amqpUrl, serviceName: service });
+    this.#connections.push(connection);
+    return { connection, publisher: connection.addEventPublisher() };
+  }
+
+  async transact(work: (client: pg.PoolClient) => Promise<unknown>): Promise<void> {
+    const client = await this.pool.connect();
+    await client.query("begin");
+    await work(client);
+    await client.query("commit");
+    client.release();
+  }
+
+  /** Throws unless the query's one number is as expected. */
+  async expect(query: string, expected: number): Promise<void> {
+    const found = Number(Object.values((await this.pool.query(query)).rows[0])[0]);
+    if (found !== expected) throw new Error(`"${query}" gives ${found}, not ${expected}.`);
+  }
+
+  /** Throws unless so many messages are in the queue. */
+  async expectQueued(expected: number): Promise<void> {
+    const { messages } = await (this.#connections[0] as Connection).queueCounts(events.queue);
+    if (messages !== expected) throw new Error(`The queue holds ${messages} messages, not ${expected}.`);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#connections.map((connection) => connection.close()));
+    await this.pool.end();
+  }
+}
