@@ -6,16 +6,16 @@ import type { Assignment } from "./worker.js";
 const patienceMs = 30 * 60_000;
 
 /** A client in a process of its own. It lives through all rounds of a scenario, so its code stays compiled. */
-export class Contestant {
-  readonly name: ClientName;
+export class Contestant<Name extends string = ClientName, Task extends object = Assignment> {
+  readonly name: Name;
   readonly #child: ChildProcess;
   readonly #exit: Promise<unknown>;
   readonly #loaded: Promise<unknown>;
 
-  constructor(name: ClientName, nodeOptions: readonly string[]) {
+  constructor(name: Name, nodeOptions: readonly string[], program = new URL("worker.js", import.meta.url)) {
     const options = { execArgv: ["--expose-gc", ...nodeOptions], timeout: patienceMs };
     this.name = name;
-    this.#child = fork(new URL("worker.js", import.meta.url), [name], options);
+    this.#child = fork(program, [name], options);
     this.#exit = once(this.#child, "exit");
     this.#loaded = this.#answer();
   }
@@ -25,7 +25,7 @@ export class Contestant {
     return this;
   }
 
-  ask<T>(assignment: Assignment): Promise<T> {
+  ask<T>(assignment: Task): Promise<T> {
     this.#child.send(assignment);
     return this.#answer() as Promise<T>;
   }

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { ownBus } from "./bus.js";
 import { pages, read, root } from "./manual.js";
+import { ownSchema } from "./postgres.js";
 
 function samplesOf(page: string, text: string) {
   return [...text.matchAll(/^([ >]*)(`{3,})(.*)\n([\s\S]*?)^[ >]*\2$/gm)].flatMap((fence) => {
@@ -74,7 +75,12 @@ describe("the manual's TypeScript", () => {
     "runs to its end at %s:%i",
     async ([, , name], { expect, onTestFinished }) => {
       const { vhost } = await ownBus(onTestFinished);
-      const env = { RABBITMQ_URL: vhost.amqpUrl, RABBITMQ_MANAGEMENT_URL: vhost.managementUrl };
+      const { schema } = await ownSchema({ migrated: false, finished: onTestFinished });
+      const env = {
+        RABBITMQ_URL: vhost.amqpUrl,
+        RABBITMQ_MANAGEMENT_URL: vhost.managementUrl,
+        PGOPTIONS: `-c search_path=${schema}`,
+      };
       const { exit, output } = await node([`${name}.js`], env);
       expect(exit, output).toBe(0);
     },

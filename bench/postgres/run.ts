@@ -1,90 +1,108 @@
-import { execFile } from "node:child_process";
-import { fileURLToPath } from "node:url";
-import { promisify } from "node:util";
 import { startBroker, startPostgres } from "hopline/tck";
+import { Contestant } from "../contestant.js";
 import { number, table } from "../report.js";
 import { medianOf } from "../results.js";
 import type { Servers } from "./stage.js";
-import type { Assignment, Outcome } from "./worker.js";
+import type { TrialName } from "./trials.js";
+import type { Outcome, Round } from "./worker.js";
 
-type Contender = Assignment & { readonly label: string };
+/** The second contender is compared with the first. */
+interface Pair {
+  readonly unit: string;
+  readonly rounds: number;
+  readonly warmUp: number;
+  readonly contenders: readonly { readonly label: string; readonly trial: TrialName; readonly count: number }[];
+}
 
-/** The second of each pair is compared with the first. */
-const pairs: { readonly unit: string; readonly rounds: number; readonly contenders: readonly Contender[] }[] = [
+const pairs: readonly Pair[] = [
   {
     unit: "Per second",
-    rounds: 9,
+    rounds: 15,
+    warmUp: 30_000,
     contenders: [
-      { label: "Publishing directly, 500 in flight", trial: "direct", count: 50_000, warmUp: 20_000 },
-      { label: "The relay", trial: "relay", count: 50_000, warmUp: 20_000 },
+      { label: "Publishing directly, 500 in flight", trial: "direct", count: 30_000 },
+      { label: "The relay", trial: "relay", count: 30_000 },
     ],
   },
   {
     unit: "Per second",
-    rounds: 9,
+    rounds: 31,
+    warmUp: 10_000,
     contenders: [
-      { label: "A transaction written by hand", trial: "byHand", count: 15_000, warmUp: 10_000 },
-      { label: "The inbox", trial: "inbox", count: 15_000, warmUp: 10_000 },
+      { label: "A transaction written by hand", trial: "byHand", count: 4000 },
+      { label: "The inbox", trial: "inbox", count: 4000 },
     ],
   },
   {
     unit: "Per second",
     rounds: 3,
+    warmUp: 50_000,
     contenders: [
-      { label: "A short backlog", trial: "backlog", count: 100_000, warmUp: 50_000 },
-      { label: "A backlog ten times as long", trial: "backlog", count: 1_000_000, warmUp: 50_000 },
+      { label: "A short backlog", trial: "backlog", count: 100_000 },
+      { label: "A backlog ten times as long", trial: "backlog", count: 1_000_000 },
     ],
   },
   {
     unit: "Median ms",
     rounds: 1,
+    warmUp: 1,
     contenders: [
-      { label: "Commit to handler", trial: "ownRelay", count: 61, warmUp: 0 },
-      { label: "With the relay in another connection", trial: "otherRelay", count: 61, warmUp: 0 },
+      { label: "Commit to handler", trial: "ownRelay", count: 61 },
+      { label: "With the relay in another connection", trial: "otherRelay", count: 61 },
     ],
   },
 ];
 
-/** Measures the outbox and the inbox. The rounds of a pair take turns, each in a fresh process. */
+/** Measures the outbox and the inbox. */
 export async function benchPostgres({ scale, rounds }: { scale: number; rounds?: number }): Promise<void> {
   const [broker, postgres] = await Promise.all([startBroker(), startPostgres()]);
   try {
     console.log(`RabbitMQ ${broker.version}, Node.js ${process.version}`);
-    const servers = { amqpUrl: broker.amqpUrl, databaseUrl: postgres.url };
-    for (const pair of pairs) {
-      const outcomes = pair.contenders.map((): Outcome[] => []);
-      for (let round = 0; round < (rounds ?? pair.rounds); round++) {
-        const inTurn = [...pair.contenders.entries()];
-        for (const [n, contender] of round % 2 ? inTurn.reverse() : inTurn) {
-          outcomes[n]?.push(await runTrial(servers, contender, scale));
-        }
-      }
-      const headings = ["", "Messages", pair.unit, "Range", "Ratio", "Peak MiB"];
-      const rows = pair.contenders.map(({ label, count }, n) => [
-        label,
-        number(Math.ceil(count * scale)),
-        ...figuresOf(outcomes[n] ?? [], outcomes[0] ?? []),
-      ]);
-      console.log(`\n${table([headings, ...rows])}`);
+    for (const usual of pairs) {
+      const contenders = usual.contenders.map((each) => ({ ...each, count: Math.ceil(each.count * scale) }));
+      const pair = { ...usual, contenders, rounds: rounds ?? usual.rounds, warmUp: Math.ceil(usual.warmUp * scale) };
+      console.log(`\n${reportOf(pair, await runPair({ amqpUrl: broker.amqpUrl, databaseUrl: postgres.url }, pair))}`);
     }
   } finally {
     await Promise.all([broker.stop(), postgres.stop()]);
   }
 }
 
-async function runTrial(servers: Servers, { trial, count, warmUp }: Assignment, scale: number): Promise<Outcome> {
-  const assignment = { ...servers, trial, count: Math.ceil(count * scale), warmUp: Math.ceil(warmUp * scale) };
-  const program = fileURLToPath(new URL("worker.js", import.meta.url));
-  const { stdout } = await promisify(execFile)(process.execPath, [program, JSON.stringify(assignment)]);
-  return JSON.parse(stdout.trim().split("\n").at(-1) ?? "");
+/** Each contender has a process of its own. They take turns at going first. */
+async function runPair(servers: Servers, { contenders, rounds, warmUp }: Pair): Promise<Outcome[][]> {
+  const program = new URL("worker.js", import.meta.url);
+  const entrants = contenders.map((each) => ({
+    ...each,
+    process: new Contestant<TrialName, Round>(each.trial, [], program),
+    outcomes: [] as Outcome[],
+  }));
+  try {
+    for (const { process, trial } of entrants) await (await process.loaded()).ask({ ...servers, trial, count: warmUp });
+    for (let round = 0; round < rounds; round++) {
+      for (const { process, trial, count, outcomes } of round % 2 ? entrants.toReversed() : entrants) {
+        outcomes.push(await process.ask<Outcome>({ ...servers, trial, count }));
+      }
+    }
+    return entrants.map(({ outcomes }) => outcomes);
+  } finally {
+    await Promise.all(entrants.map(({ process }) => process.dismiss()));
+  }
 }
 
-function figuresOf(own: readonly Outcome[], first: readonly Outcome[]): string[] {
-  const figures = own.map(({ figure }) => figure);
-  return [
-    number(medianOf(figures)),
-    `${number(Math.min(...figures))} to ${number(Math.max(...figures))}`,
-    number(medianOf(figures) / medianOf(first.map(({ figure }) => figure)), 2),
-    number(medianOf(own.map(({ peakMiB }) => peakMiB))),
-  ];
+/** A ratio is taken within each round, since the machine's speed drifts. */
+function reportOf({ contenders, unit }: Pair, outcomes: readonly Outcome[][]): string {
+  const rows = contenders.map(({ label, count }, n) => {
+    const own = outcomes[n] ?? [];
+    const ratios = own.map(({ figure }, round) => figure / (outcomes[0]?.[round]?.figure ?? Number.NaN));
+    const range = `${number(Math.min(...ratios), 2)} to ${number(Math.max(...ratios), 2)}`;
+    const compared = n === 0 ? ["", ""] : [number(medianOf(ratios), 2), range];
+    return [
+      label,
+      number(count),
+      number(medianOf(own.map(({ figure }) => figure))),
+      ...compared,
+      number(own.at(-1)?.peakMiB),
+    ];
+  });
+  return table([["", "Messages", unit, "Ratio", "Its range", "Peak MiB"], ...rows]);
 }

@@ -9,8 +9,12 @@ export interface PgPool<Client> {
   connect(callback: never): void;
 }
 
+interface Result {
+  readonly rows: Row[];
+}
+
 interface PgClient {
-  query(text: string, values?: string[]): Promise<{ rows: Row[] }>;
+  query(text: string, values?: string[]): Promise<Result>;
   release(destroy?: boolean): void;
 }
 
@@ -19,6 +23,11 @@ interface Emitter {
 }
 
 const databases = new WeakMap<object, Database<unknown>>();
+/**
+ * The clients whose BEGIN goes out with their first statement, which saves a round trip. That statement is always hopline's:
+ * no handler gets a transaction before the inbox has inserted its key.
+ */
+const unbegun = new WeakSet<object>();
 const guarded = new WeakSet<object>();
 
 /** One for each pool, so that all its inboxes share its connections. */
@@ -29,7 +38,7 @@ export function pgDatabase<Client>(pool: PgPool<Client>): Database<Client> {
   }
   const database = databases.get(pool) ?? {
     transaction: (work, signal) => transact(pool as PgPool<PgClient>, work, signal),
-    query: async (client, text, values) => (await (client as PgClient).query(text, values)).rows,
+    query: (client, text, values) => query(client as PgClient, text, values),
     poolSize: guardPool(pool),
     checksCommit: true,
   };
@@ -62,6 +71,15 @@ function isPgPool(given: unknown): given is Emitter {
   return typeof connect === "function" && typeof on === "function" && typeof idleCount === "number";
 }
 
+async function query(client: PgClient, text: string, values: string[]): Promise<Row[]> {
+  if (unbegun.delete(client)) {
+    // Several statements can go together only without values, and then each has its own result.
+    if (values.length === 0) return ((await client.query(`begin; ${text}`)) as unknown as [Result, Result])[1].rows;
+    await client.query("begin");
+  }
+  return (await client.query(text, values)).rows;
+}
+
 async function transact<T>(
   pool: PgPool<PgClient>,
   work: (client: PgClient) => Promise<T>,
@@ -78,7 +96,7 @@ async function transact<T>(
   signal?.addEventListener("abort", abandon);
   try {
     signal?.throwIfAborted();
-    await client.query("begin");
+    unbegun.add(client);
     const result = await work(client);
     // A plain COMMIT succeeds in a transaction that has failed or is over. A savepoint does not.
     await client.query("savepoint hopline; commit").catch((thrown) => Promise.reject(notCommitted(thrown)));
@@ -87,6 +105,7 @@ async function transact<T>(
     if (!isReleased) await client.query("rollback").catch(abandon);
     throw thrown;
   } finally {
+    unbegun.delete(client);
     signal?.removeEventListener("abort", abandon);
     release(false);
   }

@@ -66,7 +66,12 @@ export class Repeater {
     this.#state = state;
     this.#late = late;
     const timer = setTimeout(() => {
-      late.abort(new HoplineError("UNAVAILABLE", `PostgreSQL has not answered for ${stepLimitMs / 1000} s.`));
+      late.abort(
+        new HoplineError(
+          "UNAVAILABLE",
+          `For ${stepLimitMs / 1000} s, PostgreSQL has not answered, or its pool has had no free connection.`,
+        ),
+      );
       if (this.#state === state) report(late.signal.reason);
     }, stepLimitMs).unref();
     const outcome = await step(late.signal).then(

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { HoplineError } from "hopline";
 import { invalidOption } from "hopline/extension";
 import type { Database, Row } from "./database.js";
@@ -13,6 +14,8 @@ export interface TableOptions {
 
 /** The version of the tables, and of each row that this code writes. */
 export const formatVersion = 1;
+
+const startCheckMs = 5000;
 
 /** Short enough for the name of an index, and free of the `?` and `$` that libraries read as a value's place. */
 function checkIdentifier(what: string, name: unknown): string {
@@ -97,8 +100,9 @@ export class Table<Transaction> {
 
   /** A missing table or a wrong password fails the start. An outage does not: the background work reports it, and waits. */
   async checkAtStart(): Promise<void> {
+    const late = AbortSignal.timeout(startCheckMs);
     try {
-      await this.transaction((transaction) => this.check(transaction));
+      await Promise.race([this.transaction((transaction) => this.check(transaction), late), once(late, "abort")]);
     } catch (thrown) {
       if (thrown instanceof HoplineError && !thrown.retryable) throw thrown;
     }

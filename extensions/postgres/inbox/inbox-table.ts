@@ -73,16 +73,18 @@ export class InboxTable<Transaction> implements InboxStore<Transaction> {
     return result;
   }
 
-  /** The transaction's id, or nothing for a duplicate. It waits for another transaction that has inserted the key. */
+  /**
+   * The transaction's id, or nothing for a duplicate. It waits for another transaction that has inserted the key. That is
+   * our own hash, and stands in the text, so that the statement can travel with BEGIN.
+   */
   async #insert(transaction: Transaction, key: string): Promise<string | undefined> {
     const table = this.#table;
     try {
       const [row] = await table.query(
         transaction,
         `insert into ${table.name} (key, expires_at)
-         values (decode($1::text, 'hex'), now() + interval '${this.#keepMs / 1000} seconds')
+         values (decode('${key}', 'hex'), now() + interval '${this.#keepMs / 1000} seconds')
          on conflict (key) do nothing returning version::text as version, txid_current()::text as id`,
-        key,
       );
       if (row) table.checkVersion(row.version);
       return row?.id as string | undefined;

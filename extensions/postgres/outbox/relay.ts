@@ -28,6 +28,8 @@ const longestPollMs = 500;
 const confirmLimitMs = 10_000;
 /** After this, a pass reads no further batch. What it has sent goes out again if it does not commit. */
 const busyPassMs = 250;
+/** In a backlog, a row that has committed late waits until a read begins at the start again. */
+const longestSweepMs = 5000;
 /** The rest of a long backlog is for the next replica. */
 const lastPassesMs = 2000;
 
@@ -52,6 +54,7 @@ export class Relay<Transaction> {
   #pollMs = shortestPollMs;
   /** If the last pass has committed and left nothing of its batch: the destinations that it left out. */
   #continuesWith: string | undefined;
+  #fromStartAt = 0;
 
   constructor(needs: RelayNeeds<Transaction>) {
     this.#needs = needs;
@@ -97,7 +100,8 @@ export class Relay<Transaction> {
     const { host, source } = this.#needs;
     if (!host.canSend) return nothing;
     const paused = this.#pauses.pausedAt(performance.now());
-    const continues = this.#continuesWith === paused.join();
+    const continues = this.#continuesWith === paused.join() && performance.now() < this.#fromStartAt + longestSweepMs;
+    if (!continues) this.#fromStartAt = performance.now();
     this.#continuesWith = undefined;
     const pass = await source.table.readCommitted(async (transaction) => {
       // A statement of its own, so that the read sees what the last holder has deleted.

@@ -1,3 +1,5 @@
+import { once } from "node:events";
+import { createServer } from "node:net";
 import { Inbox, Outbox } from "hopline/postgres";
 import { type Postgres, startPostgres } from "hopline/tck";
 import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
@@ -74,4 +76,20 @@ it.each([Inbox, Outbox])("fails the start of %o on a wrong password, and does no
     code: "ACCESS_DENIED",
     message: expect.stringMatching(/^(?!.*s3cret).*password authentication failed/),
   });
+});
+
+it("starts although the database says nothing, and closes in time", async () => {
+  const sockets = [];
+  const silent = createServer((socket) => sockets.push(socket)).listen(0, "127.0.0.1");
+  await once(silent, "listening");
+  onTestFinished(() => {
+    for (const socket of sockets) socket.destroy();
+    silent.close();
+  });
+  const service = newBus().service("orders");
+  new Outbox(service, clients.pg(`postgres://ann@127.0.0.1:${silent.address().port}/shop`).choice);
+  await service.start();
+  expect(service.health()).toMatchObject({ status: "connected", extensions: { outbox: {} } });
+  await service.close({ timeoutMs: 50 });
+  expect(service.health().status).toBe("closed");
 });

@@ -6,6 +6,7 @@ import { Connection, type ConnectionOptions, HoplineError, listParked, Permanent
 import { toCloudEvent } from "hopline/cloudevents";
 import { encrypt, gzip } from "hopline/codecs";
 import { guard, ignoreErrors, sign, timeout } from "hopline/middleware";
+import { Inbox, Outbox, TestDatabase } from "hopline/postgres";
 import { mermaid } from "hopline/spec";
 import { TestBroker } from "hopline/testing";
 
@@ -126,6 +127,21 @@ describe.each([
 
     expect(broker.parked()).toMatchObject([{ errorMessage: expect.stringContaining("5000") }]);
   });
+});
+
+it("runs an inbox and an outbox on a TestDatabase, under fake timers", async () => {
+  jest.useFakeTimers();
+  const [broker, database] = [new TestBroker(), new TestDatabase()];
+  const { connection, events } = service({ url: broker.url });
+  const [inbox, outbox] = [new Inbox(connection, { database }), new Outbox(connection, { database })];
+  connection.addEventConsumer(
+    "Order",
+    inbox.once((_, { transaction }) => outbox.within(transaction, events).publish("Invoice", 1)),
+  );
+  await connection.start();
+  for (const _ of [1, 2]) await events.publish("Order", {}, { "ce-id": "a" });
+  await broker.idle();
+  expect(broker.published("Invoice")).toHaveLength(1);
 });
 
 it("leaves no handle open, even if a test forgets to close", async () => {
