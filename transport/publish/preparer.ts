@@ -69,12 +69,7 @@ export class Preparer {
     let operation: Operation | undefined;
     const report: OnOutcome = (error, wasSent) => {
       spans.end(operation, error, wasSent);
-      recorder?.record(
-        error ? "publishFailed" : "publishSucceed",
-        rules.exchange,
-        routingKey,
-        performance.now() - startedAt,
-      );
+      recorder?.recordPublish(error, rules.exchange, routingKey, startedAt);
     };
 
     try {

@@ -46,12 +46,7 @@ export class StoredSender {
     const report: OnOutcome = (error, wasSent) => {
       failure = error && this.#asOutage(error);
       spans.end(operation, error, wasSent);
-      recorder?.record(
-        error ? "publishFailed" : "publishSucceed",
-        rules.exchange,
-        routingKey,
-        performance.now() - startedAt,
-      );
+      recorder?.recordPublish(error, rules.exchange, routingKey, startedAt);
     };
     const sent = sender.sendPrepared({
       message: { routingKey, payload: body, priority, ttlMs, delayMs, signal },

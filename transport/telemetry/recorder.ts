@@ -15,6 +15,11 @@ export class Recorder {
     };
     this.record = shield("metrics", record, logger);
   }
+
+  /** @param startedAt By `performance.now()`. */
+  recordPublish(error: Error | undefined, exchange: string, routingKey: string, startedAt: number): void {
+    this.record(error ? "publishFailed" : "publishSucceed", exchange, routingKey, performance.now() - startedAt);
+  }
 }
 
 /** A mapper that always gives a label. Where the user's fails, the message is still counted, as `unknown`. */

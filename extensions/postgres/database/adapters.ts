@@ -6,7 +6,7 @@
 import { HoplineError } from "hopline";
 import { check } from "hopline/extension";
 import type { Database, Row } from "./database.js";
-import { guardPool, sizeOf } from "./pg.js";
+import { guardPool, isPgPool, pgDatabase, sizeOf } from "./pg.js";
 
 type Work<Transaction> = (transaction: Transaction) => Promise<unknown>;
 
@@ -69,14 +69,46 @@ export function drizzleDatabase<Transaction>(
 ): Database<Transaction> {
   checkClient("drizzleDatabase", db, "what drizzle() returns", "transaction", "execute");
   checkClient("drizzleDatabase", sql, "drizzle-orm's sql as its second argument", "raw", "param", "join");
+  const { $client: client, session } = Object(db);
+  if (typeof client?.connect === "function" && !isPgPool(client)) {
+    const message =
+      "drizzleDatabase needs a Drizzle on a pool. On one Client, all transactions would run into each other.";
+    throw new HoplineError("INVALID_OPTION", message);
+  }
+  const query: Database<Transaction>["query"] = async (tx, text, values) => {
+    const statement = sql.join(weave(text, values, sql.raw, sql.param) as never[]);
+    const result = await call<Row[] | { rows: Row[] }>(tx, "execute", statement);
+    return "rows" in result ? result.rows : result;
+  };
+  if (isPgPool(client) && session?.client === client) return drizzleOnPg(session, pgDatabase(client), query);
+  return { transaction: (work) => call(db, "transaction", work), query, poolSize: guardPool(client) };
+}
+
+/**
+ * Drizzle's own transaction on pg runs late statements on a client that it has given back, and never gives back one whose
+ * BEGIN has failed. So hopline runs the transaction, and only has Drizzle make the object that stands for it.
+ */
+function drizzleOnPg<Transaction>(
+  session: object,
+  pg: Database<unknown>,
+  query: Database<Transaction>["query"],
+): Database<Transaction> {
+  const clients = new WeakMap<object, unknown>();
+  const transactionOn = async (client: unknown): Promise<Transaction> => {
+    const own = Object.assign(Object.create(session), { client: { query: async () => ({ rows: [] }) } });
+    const tx = await call<{ session?: unknown }>(own, "transaction", async (made: object) => made);
+    if (tx.session !== own)
+      throw new HoplineError("INVALID_OPTION", "drizzleDatabase does not know this version of Drizzle.");
+    own.client = client;
+    clients.set(tx, client);
+    return tx as Transaction;
+  };
+  const clientOf = (tx: Transaction): unknown => clients.get(tx as object);
   return {
-    transaction: (work) => call(db, "transaction", work),
-    async query(tx, text, values): Promise<Row[]> {
-      const statement = sql.join(weave(text, values, sql.raw, sql.param) as never[]);
-      const result = await call<Row[] | { rows: Row[] }>(tx, "execute", statement);
-      return "rows" in result ? result.rows : result;
-    },
-    poolSize: guardPool(Object(db).$client),
+    transaction: (work, signal) => pg.transaction(async (client) => work(await transactionOn(client)), signal),
+    query: (tx, text, values) => (clientOf(tx) ? pg.query(clientOf(tx), text, values) : query(tx, text, values)),
+    commitAfter: async (tx, text) => await pg.commitAfter?.(clientOf(tx), text),
+    poolSize: pg.poolSize,
   };
 }
 

@@ -5,13 +5,13 @@ export type Row = Readonly<Record<string, unknown>>;
 export interface Database<Transaction> {
   /**
    * Runs the work in a transaction on one connection. Commits if it resolves, and rolls back if it rejects.
-   * Once the signal aborts, nobody waits for the outcome, and the connection may be ended.
+   * Once the signal aborts, it may end the connection, and reject without waiting for the work.
    */
   transaction<T>(work: (transaction: Transaction) => Promise<T>, signal?: AbortSignal): Promise<T>;
   /** Runs one statement, with `$1` for the first value. hopline passes only strings, and reads only text. */
   query(transaction: Transaction, text: string, values: string[]): Promise<Row[]>;
   /** The most connections that it opens. Default: 10. */
   readonly poolSize?: number | undefined;
-  /** Whether `transaction` rejects when the work has swallowed an error or ended the transaction. Default: `false`. */
-  readonly checksCommit?: boolean;
+  /** Runs a last statement and COMMIT in one round trip. `transaction` then commits no more. Default: they take two. */
+  commitAfter?(transaction: Transaction, text: string): Promise<void>;
 }

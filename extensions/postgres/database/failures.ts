@@ -36,26 +36,25 @@ export function rootCauseOf(thrown: unknown): RootCause {
  * The error that names the cause, for a failure of hopline's own statement on a table. One that it does not know stays as
  * it is, so that code which retries a transaction on a deadlock still can.
  */
-export function explain(thrown: unknown, table: string): unknown {
+export function explain(thrown: unknown, table: string, advice: string): unknown {
   if (thrown instanceof HoplineError) return thrown;
   const { error, code, message } = rootCauseOf(thrown);
   const as = (kind: ErrorCode, text: string): HoplineError => new HoplineError(kind, text, { cause: error });
   const said = printable(message);
-  if (code === "42P01" || code === "3F000") return missing(table, error);
+  if (code === "42P01" || code === "3F000") return missing(table, advice, error);
   if (code === "42703") return as("TOPOLOGY_CONFLICT", `The table ${table} lacks a column of hopline's: ${said}.`);
   if (code === "3D000") return as("TOPOLOGY_MISSING", `PostgreSQL has no such database: ${said}.`);
-  if (/^(42501|28\w{3}|P1000|P1010)$/.test(code)) {
+  if (/^(42501|28\w{3}|P1000|P1010)$/.test(code) || message.startsWith("SASL")) {
     return as("ACCESS_DENIED", `PostgreSQL refuses access to the table ${table}: ${said}.`);
   }
-  if (outageCodes.test(code) || outageTexts.test(message)) {
+  if (isOutage(thrown)) {
     return as("UNAVAILABLE", `PostgreSQL, which has the table ${table}, is out of reach: ${said}.`);
   }
   return thrown;
 }
 
-export function missing(table: string, cause?: Error): HoplineError {
-  const message = `The table ${table} does not exist. Call migrate(), or run the SQL of migrationSql().`;
-  return new HoplineError("TOPOLOGY_MISSING", message, { cause });
+export function missing(table: string, advice: string, cause?: Error): HoplineError {
+  return new HoplineError("TOPOLOGY_MISSING", `The table ${table} does not exist. ${advice}`, { cause });
 }
 
 /** The same, as an error that `health()` can show. `what` is such as `"The outbox cannot relay"`. */
@@ -66,10 +65,16 @@ export function asStall(what: string, thrown: unknown): HoplineError {
   return new HoplineError("UNAVAILABLE", `${what}: ${printable(message)}.`, { cause: error });
 }
 
-/** For what a last statement before COMMIT has thrown. */
+/** For what the inbox's last statement has thrown. That divides by zero in another transaction than the inbox's. */
 export function notCommitted(thrown: unknown): unknown {
-  const { code, error } = rootCauseOf(thrown);
-  if (code === "25P01") return endedEarly();
+  const { code, error, message: said } = rootCauseOf(thrown);
+  // Knex knows it without asking.
+  if (code === "22012" || said.includes("Transaction query already complete")) {
+    return new HoplineError(
+      "REFUSED",
+      "The handler has ended its transaction. Leave COMMIT and ROLLBACK to the inbox.",
+    );
+  }
   if (code !== "25P02") return thrown;
   const message =
     "The transaction cannot commit, because one of its statements or publishes has failed and that error was caught. " +
@@ -77,6 +82,7 @@ export function notCommitted(thrown: unknown): unknown {
   return new HoplineError("REFUSED", message, { cause: error });
 }
 
-export function endedEarly(): HoplineError {
-  return new HoplineError("REFUSED", "The handler has ended its transaction. Leave COMMIT and ROLLBACK to the inbox.");
+export function isOutage(thrown: unknown): boolean {
+  const { code, message } = rootCauseOf(thrown);
+  return code === "UNAVAILABLE" || outageCodes.test(code) || outageTexts.test(message);
 }

@@ -15,6 +15,8 @@ export interface TableOptions {
 /** The version of the tables, and of each row that this code writes. */
 export const formatVersion = 1;
 
+export const allPrivileges = ["SELECT", "INSERT", "UPDATE", "DELETE"];
+
 const startCheckMs = 5000;
 
 /** Short enough for the name of an index, and free of the `?` and `$` that libraries read as a value's place. */
@@ -38,25 +40,38 @@ export class TableName {
   }
 }
 
-/** One of hopline's tables, behind some client. Its statements fail with errors that name the cause. */
+/** A table, behind some client. Its statements fail with errors that name the cause. */
 export class Table<Transaction> {
   readonly database: Database<Transaction>;
   readonly name: TableName;
+  readonly #ifMissing: string;
 
-  constructor(database: Database<Transaction>, name: TableName) {
+  constructor(
+    database: Database<Transaction>,
+    name: TableName,
+    ifMissing = "Call migrate(), or run the SQL of migrationSql().",
+  ) {
     this.database = database;
     this.name = name;
+    this.#ifMissing = ifMissing;
+  }
+
+  explain(thrown: unknown): unknown {
+    return explain(thrown, `${this.name}`, this.#ifMissing);
   }
 
   async query(transaction: Transaction, text: string, ...values: string[]): Promise<Row[]> {
     try {
       return await this.database.query(transaction, text, values);
     } catch (thrown) {
-      throw explain(thrown, `${this.name}`);
+      throw this.explain(thrown);
     }
   }
 
-  /** What the work throws comes out as it is. It has ended by then, although some libraries give up on it earlier. */
+  /**
+   * What the work throws comes out as it is. Some libraries settle before the work has, and Knex even resolves if that has
+   * rolled back. So this waits for the work, unless the signal has aborted.
+   */
   async transaction<T>(work: (transaction: Transaction) => Promise<T>, signal?: AbortSignal): Promise<T> {
     let working: Promise<T> | undefined;
     const begin = (transaction: Transaction): Promise<T> => {
@@ -64,11 +79,13 @@ export class Table<Transaction> {
       return working;
     };
     try {
-      return await this.database.transaction(begin, signal);
+      await this.database.transaction(begin, signal);
     } catch (thrown) {
+      signal?.throwIfAborted();
       await working;
-      throw explain(thrown, `${this.name}`);
+      throw this.explain(thrown);
     }
+    return await (working as Promise<T>);
   }
 
   /** A transaction of hopline's alone, in which each statement sees what was committed before it. */
@@ -95,14 +112,26 @@ export class Table<Transaction> {
   }
 
   async check(transaction: Transaction): Promise<void> {
-    if (!(await this.exists(transaction))) throw missing(`${this.name}`);
+    if (!(await this.exists(transaction))) throw missing(`${this.name}`, this.#ifMissing);
   }
 
-  /** A missing table or a wrong password fails the start. An outage does not: the background work reports it, and waits. */
-  async checkAtStart(): Promise<void> {
+  /** A missing table, privilege or password fails the start. An outage does not: the background work reports it, and waits. */
+  async checkAtStart(privileges: readonly string[], hasVersion = true): Promise<void> {
     const late = AbortSignal.timeout(startCheckMs);
+    const check = async (transaction: Transaction): Promise<void> => {
+      if (hasVersion) await this.check(transaction);
+      const select = "select name from unnest($2::text::text[]) as name where not has_table_privilege($1::text, name)";
+      const lacking = (await this.query(transaction, select, `${this.name}`, `{${privileges.join()}}`)).map(
+        ({ name }) => name,
+      );
+      if (lacking.length === 0) return;
+      throw new HoplineError(
+        "ACCESS_DENIED",
+        `The database's user lacks ${lacking.join(", ")} on the table ${this.name}.`,
+      );
+    };
     try {
-      await Promise.race([this.transaction((transaction) => this.check(transaction), late), once(late, "abort")]);
+      await Promise.race([this.transaction(check, late), once(late, "abort")]);
     } catch (thrown) {
       if (thrown instanceof HoplineError && !thrown.retryable) throw thrown;
     }

@@ -24,19 +24,11 @@ export class ConnectionSlots {
   async run<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
     if (this.#free > 0) this.#free--;
     else await new Promise<void>((resolve) => this.#waiting.add(resolve));
-    let isHeld = true;
-    const release = (): void => {
-      if (isHeld) this.#release();
-      isHeld = false;
-    };
-    // A handler that has been given up on may never end.
-    signal.addEventListener("abort", release);
     try {
       signal.throwIfAborted();
       return await work();
     } finally {
-      signal.removeEventListener("abort", release);
-      release();
+      this.#release();
     }
   }
 

@@ -1,4 +1,5 @@
-import { endedEarly, notCommitted, rootCauseOf } from "../database/failures.js";
+import { PermanentError } from "hopline";
+import { isOutage, notCommitted, rootCauseOf } from "../database/failures.js";
 import type { InboxEntry, InboxStore } from "../database/stores.js";
 import type { Table } from "../database/table.js";
 
@@ -20,11 +21,24 @@ export class InboxTable<Transaction> implements InboxStore<Transaction> {
   }
 
   async once(entry: InboxEntry, work: (transaction: Transaction, id: string) => Promise<string>): Promise<string> {
+    /** The transaction's, once the handler has begun. */
+    let id: string | undefined;
+    const run = async (transaction: Transaction): Promise<string> => {
+      id = await this.#insert(transaction, entry.key);
+      if (id === undefined) return entry.keepsResult ? await this.#resultOf(transaction, entry.key) : "";
+      const result = await work(transaction, id);
+      entry.signal.throwIfAborted();
+      await this.#finish(transaction, id, entry, result).catch((thrown) => Promise.reject(notCommitted(thrown)));
+      return result;
+    };
     for (let attempt = 1; ; attempt++) {
       try {
-        return await this.#table.transaction((transaction) => this.#run(transaction, entry, work), entry.signal);
+        return await this.#table.transaction(run, entry.signal);
       } catch (thrown) {
-        if (!(thrown instanceof Overtaken) || attempt === 5) throw thrown;
+        if (thrown instanceof Overtaken && attempt < 5) continue;
+        // Where the answer to COMMIT was lost, it may rightly have committed.
+        if (id !== undefined && !entry.signal.aborted && !isOutage(thrown)) await this.#refuseIfCommitted(id, thrown);
+        throw thrown;
       }
     }
   }
@@ -47,30 +61,26 @@ export class InboxTable<Transaction> implements InboxStore<Transaction> {
     return Number(row?.count) === keysPerStep;
   }
 
-  async #run(
-    transaction: Transaction,
-    { key, keepsResult, signal }: InboxEntry,
-    work: (transaction: Transaction, id: string) => Promise<string>,
-  ): Promise<string> {
+  async #finish(transaction: Transaction, id: string, { key, keepsResult }: InboxEntry, result: string): Promise<void> {
     const table = this.#table;
-    const id = await this.#insert(transaction, key);
-    if (id === undefined) return keepsResult ? await this.#resultOf(transaction, key) : "";
-    const result = await work(transaction, id);
-    signal.throwIfAborted();
-    try {
-      if (keepsResult) {
-        const update = `update ${table.name} set result = $2::text where key = decode($1::text, 'hex')`;
-        await table.query(transaction, update, key, result);
-      }
-      if (!table.database.checksCommit) {
-        // COMMIT answers without an error where a statement has failed, or the transaction is over.
-        const [now] = await table.query(transaction, "select txid_current()::text as id");
-        if (now?.id !== id) throw endedEarly();
-      }
-    } catch (thrown) {
-      throw notCommitted(thrown);
+    if (keepsResult) {
+      const update = `update ${table.name} set result = $2::text where key = decode($1::text, 'hex')`;
+      await table.query(transaction, update, key, result);
     }
-    return result;
+    // COMMIT answers without an error where a statement has failed, or the transaction is over. This does not.
+    const check = `select 1 / (txid_current() = ${BigInt(id)})::int as same`;
+    await (table.database.commitAfter?.(transaction, check) ?? table.query(transaction, check));
+  }
+
+  /** A handler that has committed the key and then failed may have done half its work. A retry would pass for a copy. */
+  async #refuseIfCommitted(id: string, cause: unknown): Promise<void> {
+    const table = this.#table;
+    const select = `select txid_status(${BigInt(id)}) as status`;
+    const [row] = await table.transaction((transaction) => table.query(transaction, select)).catch(() => []);
+    if (row?.status !== "committed") return;
+    const message =
+      "The handler has committed the inbox's transaction itself, so the message counts as handled. Check its effect";
+    throw new PermanentError(message, { reason: "committed-early", cause });
   }
 
   /**

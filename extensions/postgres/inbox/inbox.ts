@@ -5,11 +5,12 @@ import { asStall } from "../database/failures.js";
 import { type OpenTransaction, openTransactions } from "../database/open-transactions.js";
 import { Repeater } from "../database/repeater.js";
 import { type InboxStore, standInOf } from "../database/stores.js";
-import { Table, TableName, type TableOptions } from "../database/table.js";
+import { allPrivileges, Table, TableName, type TableOptions } from "../database/table.js";
 import { fromTaggedJson, toTaggedJson } from "../database/tagged-json.js";
 import { ConnectionSlots } from "./connection-slots.js";
 import { InboxTable, inboxTableName } from "./inbox-table.js";
 import { keyOf } from "./message-key.js";
+import { Turns } from "./turns.js";
 
 /** The options of an {@link Inbox}, beside its `pool` or `database`. */
 export interface InboxOptions extends TableOptions {
@@ -38,6 +39,7 @@ const dayMs = 86_400_000;
 export class Inbox<Transaction = unknown> {
   readonly #store: InboxStore<Transaction>;
   readonly #slots: ConnectionSlots;
+  readonly #turns = new Turns();
   readonly #host: ExtensionHost;
 
   constructor(connection: Connection, options: DatabaseChoice<Transaction> & InboxOptions) {
@@ -67,14 +69,25 @@ export class Inbox<Transaction = unknown> {
       const { attempt, signal } = context ?? { attempt: 1, signal: new AbortController().signal };
       const { kind, hasOwnId } = this.#host.describe(event);
       const entry = { key: keyOf(event, hasOwnId, key?.(event)), keepsResult: kind === "request", signal };
-      let run: { readonly result: Awaited<Result>; readonly open: OpenTransaction } | undefined;
+      let run: Promise<{ readonly result: Awaited<Result>; readonly open: OpenTransaction }> | undefined;
       const work = async (transaction: Transaction, id: string): Promise<string> => {
-        run = await whileOpen(transaction, id, () => handler(event, { attempt, signal, transaction }));
-        return entry.keepsResult ? toTaggedJson(run.result) : "";
+        run = whileOpen(transaction, id, () => handler(event, { attempt, signal, transaction }));
+        const { result } = await run;
+        return entry.keepsResult ? toTaggedJson(result) : "";
       };
-      const stored = await this.#slots.run(signal, () => this.#store.once(entry, work));
-      for (const callback of run?.open.afterCommit ?? []) callback();
-      return run ? run.result : (fromTaggedJson(stored) as Awaited<Result>);
+      try {
+        const stored = await this.#turns.take(entry.key, () =>
+          this.#slots.run(signal, () => this.#store.once(entry, work)),
+        );
+        if (!run) return fromTaggedJson(stored) as Awaited<Result>;
+        const { result, open } = await run;
+        for (const callback of open.afterCommit) callback();
+        return result;
+      } catch (thrown) {
+        // A handler that was given up on keeps its place under orderBy until it ends, as it does without an inbox.
+        await run?.catch(() => {});
+        throw thrown;
+      }
     };
   }
 
@@ -84,7 +97,7 @@ export class Inbox<Transaction = unknown> {
       report: (failure) => this.#host.reportStall(failure ? asStall("The inbox cannot work", failure) : undefined),
     });
     return {
-      start: () => table.checkAtStart(),
+      start: () => table.checkAtStart(allPrivileges),
       run: () => expiry.start(),
       drain: (signal) => expiry.stop(signal),
     };

@@ -1,5 +1,5 @@
 import { type Connection, HoplineError, type Publisher, type RoutingKey } from "hopline";
-import { attach, check } from "hopline/extension";
+import { attach, check, type ExtensionHost, quote } from "hopline/extension";
 import { checkSecretly, type DatabaseChoice, databaseOf } from "../database/choice.js";
 import { standInOf } from "../database/stores.js";
 import { Table, TableName } from "../database/table.js";
@@ -40,6 +40,7 @@ export class Outbox<Transaction = unknown> {
     });
     if (gomessaging) host.divert(gomessaging.publisher, async () => {});
     const service = connection.serviceName;
+    if (!standIn) warnOfTwin(table, connection, host);
     const direct = new DirectRelay(host, relays);
     this.#upkeep = standIn ? direct : new TableUpkeep({ host, table, service, relays, stallTimeoutMs, gomessaging });
     this.#writing = {
@@ -62,6 +63,25 @@ export class Outbox<Transaction = unknown> {
   within<Keys extends RoutingKey>(transaction: Transaction, publisher: Publisher<Keys>): Publisher<Keys> {
     return publisherWithin(this.#writing, transaction, publisher);
   }
+}
+
+/** By database, and then by table and service. */
+const owners = new WeakMap<object, Map<string, WeakRef<Connection>>>();
+
+/** Rows do not say which broker they are for, so the relay of a second connection would send them to its own. */
+function warnOfTwin<Transaction>(
+  { database, name }: Table<Transaction>,
+  connection: Connection,
+  host: ExtensionHost,
+): void {
+  const known = owners.get(database) ?? new Map<string, WeakRef<Connection>>();
+  const rows = `the rows of ${quote(connection.serviceName)} in ${name}`;
+  const other = known.get(rows)?.deref();
+  owners.set(database, known.set(rows, new WeakRef(connection)));
+  if (!other || other === connection || other.health().status === "closed") return;
+  host.logger.warn(
+    `hopline: two connections share ${rows}. Unless both lead to one vhost, give each outbox its own table.`,
+  );
 }
 
 function checkGomessaging(options: GomessagingOptions, relays: boolean): void {

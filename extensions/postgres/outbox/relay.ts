@@ -104,8 +104,10 @@ export class Relay<Transaction> {
     if (!continues) this.#fromStartAt = performance.now();
     this.#continuesWith = undefined;
     const pass = await source.table.readCommitted(async (transaction) => {
-      // A statement of its own, so that the read sees what the last holder has deleted.
-      const lock = `select ${source.tryLock}::text as locked, concat(${settings.join(", ")}) as settings`;
+      // A statement of its own, so that the read sees what the last holder has deleted. Where it may not delete,
+      // it fails here, and not each time after it has sent.
+      const lock = `with probe as (delete from ${source.table.name} where false)
+        select ${source.tryLock}::text as locked, concat(${settings.join(", ")}) as settings`;
       const [row] = await source.table.query(transaction, lock);
       return row?.locked === "true" ? await this.#move(transaction, paused, continues, signal) : nothing;
     }, signal);

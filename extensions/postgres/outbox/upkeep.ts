@@ -1,7 +1,7 @@
 import { HoplineError } from "hopline";
 import { type ExtensionHost, printable } from "hopline/extension";
 import { asStall } from "../database/failures.js";
-import { Table, TableName } from "../database/table.js";
+import { allPrivileges, Table, TableName } from "../database/table.js";
 import type { Backlog } from "./backlog.js";
 import { BacklogWatch } from "./backlog-watch.js";
 import { GomessagingRows, gomessagingTableName } from "./gomessaging-rows.js";
@@ -31,6 +31,8 @@ export interface UpkeepNeeds<Transaction> {
 /** Runs an outbox's relays and the watch on its backlog, and reports the worst of their troubles as one stall. */
 export class TableUpkeep<Transaction> implements Upkeep {
   readonly #needs: UpkeepNeeds<Transaction>;
+  /** gomessaging's. */
+  readonly #theirs: Table<Transaction> | undefined;
   readonly #relays: Relay<Transaction>[];
   readonly #watch: BacklogWatch<Transaction>;
   /** By the part that cannot use the database. */
@@ -40,8 +42,12 @@ export class TableUpkeep<Transaction> implements Upkeep {
   #unusableRow: HoplineError | undefined;
 
   constructor(needs: UpkeepNeeds<Transaction>) {
-    const { host, table, service, relays } = needs;
+    const { host, table, service, relays, gomessaging } = needs;
     this.#needs = needs;
+    const ifMissing = "Leave out the option gomessaging, once that table is gone.";
+    this.#theirs =
+      gomessaging &&
+      new Table(table.database, new TableName({ schema: gomessaging.schema }, gomessagingTableName), ifMissing);
     this.#relays = (relays ? this.#sources() : []).map(
       (source) => new Relay({ host, source, report: (failure) => this.#note(source, failure) }),
     );
@@ -57,8 +63,12 @@ export class TableUpkeep<Transaction> implements Upkeep {
     return this.#watch.latest;
   }
 
-  check(): Promise<void> {
-    return this.#needs.table.checkAtStart();
+  async check(): Promise<void> {
+    const { table, relays } = this.#needs;
+    await Promise.all([
+      table.checkAtStart(relays ? allPrivileges : ["SELECT", "INSERT"]),
+      this.#theirs?.checkAtStart(["SELECT", "DELETE"], false),
+    ]);
   }
 
   run(): void {
@@ -77,13 +87,12 @@ export class TableUpkeep<Transaction> implements Upkeep {
   #sources(): RowSource<Transaction>[] {
     const { host, table, service, gomessaging } = this.#needs;
     const own = new WaitingRows(table, service);
-    if (!gomessaging) return [own];
-    const { publisher, schema } = gomessaging;
-    const theirs = new Table(table.database, new TableName({ schema }, gomessagingTableName));
+    if (!gomessaging || !this.#theirs) return [own];
+    const { publisher } = gomessaging;
     const onUnusable = ({ message }: Error): void => {
       this.#unusableRow = new HoplineError("INVALID_PAYLOAD", printable(message));
     };
-    return [own, new GomessagingRows(theirs, { host, publisher, outbox: table, service, onUnusable })];
+    return [own, new GomessagingRows(this.#theirs, { host, publisher, outbox: table, service, onUnusable })];
   }
 
   #judge({ waiting, oldestAgeMs }: Backlog, unmovedMs: number): void {

@@ -92,7 +92,7 @@ describe.each(cases)("%s %s", (name, way) => {
       begun.open();
       await free.opened;
     };
-    const { send, seen } = await reader(newBus(), db, handler, client);
+    const { send, seen } = await reader(newBus(), db, handler, { ...client, inboxes: 2 });
 
     await send("a", "slow");
     await begun.opened;
@@ -111,6 +111,46 @@ describe.each(cases)("%s %s", (name, way) => {
       expect.stringContaining("one of its statements or publishes has failed"),
       expect.stringContaining("no invoice"),
     ]);
+  });
+
+  it("parks a handler that commits by itself, and fails one that begins anew", async () => {
+    const db = await ownSchema();
+    const handler = async ({ payload }, { transaction }) => {
+      for (const statement of payload) await client.run(transaction, statement);
+      if (payload.length === 0) await transaction.rollback?.();
+      if (payload.length < 2) await client.run(transaction, payload.length ? "select 1 / 0" : "rollback");
+    };
+    const { send, seen } = await reader(newBus(), db, handler, { ...client, consumer: { concurrency: 1 } });
+    for (const [n, statements] of [["commit"], ["rollback", "begin", db.effect("anew")], []].entries())
+      await send(`${n}`, statements);
+
+    await expect.poll(() => seen.parked).toHaveLength(3);
+    expect([seen.done, await db.effects(), seen.parked.toSorted().map((text) => text.split(":")[0])]).toEqual([
+      0,
+      [],
+      ["attempts-exhausted", "attempts-exhausted", "committed-early"],
+    ]);
+  });
+
+  it("runs nothing of what a failed handler has left unfinished, and goes on beside one that hangs", async () => {
+    const db = await ownSchema();
+    const [leftover, free] = [latch(), latch()];
+    const handler = async ({ payload }, { transaction }) => {
+      if (payload === "hangs") return await free.opened;
+      if (payload !== "fails") return await client.run(transaction, db.effect(payload));
+      leftover.open(() => client.run(transaction, db.effect("late")));
+      throw new Error("no invoice");
+    };
+    const { send, seen } = await reader(newBus(), db, handler, client);
+    await send("a", "fails");
+    await expect.poll(() => seen.parked).toHaveLength(1);
+    await failureOf(await leftover.opened);
+
+    for (const payload of ["hangs", "copy", "copy"]) await send("b", payload);
+    await send("c", "innocent");
+    await expect.poll(db.effects).toEqual(["innocent"]);
+    free.open();
+    await expect.poll(() => seen.done).toBe(4);
   });
 
   it("answers a copy of a request with the first result, and sets aside what has no queue", async () => {

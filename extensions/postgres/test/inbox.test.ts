@@ -70,7 +70,7 @@ it("runs a waiting copy if the first rolls back, and none under REPEATABLE READ 
   const pool = new pg.Pool({ connectionString: databaseUrl(), options });
   onTestFinished(() => pool.end());
   const [begun, free] = [latch(), latch()];
-  const { db, send, seen } = await setUp({ choice: { pool } }, async ({ payload }) => {
+  const { db, send, seen } = await setUp({ choice: { pool }, inboxes: 3 }, async ({ payload }) => {
     begun.open();
     await free.opened;
     if (payload === "fails") throw new Error("no invoice");
@@ -114,6 +114,17 @@ it("rolls back a handler that was given up on, and frees its key and its connect
   await expect.poll(db.effects).toEqual(["again"]);
   free.open();
   expect([await late.opened, await db.effects()]).toEqual(["refused", ["again"]]);
+});
+
+it("ends the session of a handler that was given up on while it waits for a lock", async () => {
+  const { db, send, seen } = await setUp({ consumer: { use: timeout(300) } });
+  const holder = await db.begin();
+  await holder.query(`lock table ${db.schema}.effects`);
+  await send("a");
+  await expect.poll(() => seen.parked).toHaveLength(1);
+  await expect
+    .poll(() => db.query("select from pg_locks where relation = '@.effects'::regclass and not granted"))
+    .toEqual([]);
 });
 
 it("keeps a request's result as it was, and no result of an event", async () => {

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { createServer } from "node:net";
-import { Inbox, Outbox } from "hopline/postgres";
+import { Inbox, migrate, Outbox } from "hopline/postgres";
 import { type Postgres, startPostgres } from "hopline/tck";
 import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
 import { failureOf, latch, sharedBus } from "../../../test/bus.js";
@@ -92,4 +92,26 @@ it("starts although the database says nothing, and closes in time", async () => 
   expect(service.health()).toMatchObject({ status: "connected", extensions: { outbox: {} } });
   await service.close({ timeoutMs: 50 });
   expect(service.health().status).toBe("closed");
+});
+
+it("names the privileges that it lacks at the start, and sends nothing that it may not delete", async () => {
+  const [bus, db] = [newBus(), await ownSchema({ url: postgres.url })];
+  await db.query(`create role ann login password 'secret'; grant usage on schema ${db.schema} to ann;
+    grant select, insert on @.hopline_outbox to ann`);
+  const client = clients.pg(postgres.url.replace(/\/\/.*@/, "//ann:secret@"));
+  onTestFinished(() => client.close());
+  await migrate(client.choice.pool, { schema: db.schema });
+  const { orders, outbox, events, payloads } = await writer(bus, db, client);
+  expect(await failureOf(orders.start())).toMatchObject({
+    code: "ACCESS_DENIED",
+    message: expect.stringContaining("lacks UPDATE, DELETE"),
+  });
+
+  await db.query("grant update, delete on @.hopline_outbox to ann");
+  await orders.start();
+  await db.query("revoke delete on @.hopline_outbox from ann");
+  await expect.poll(() => orders.health().error?.code).toBe("ACCESS_DENIED");
+  await client.transaction((tx) => outbox.within(tx, events).publish("Order.Created", 1));
+  await expect.poll(() => outbox.backlog?.oldestAgeMs).toBeGreaterThan(1000);
+  expect(payloads()).toEqual([]);
 });

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { defineEvent, NoData, Publisher } from "hopline";
 import { encrypt, gzip } from "hopline/codecs";
-import { Inbox, Outbox, OutboxRows } from "hopline/postgres";
+import { drizzleDatabase, Inbox, Outbox, OutboxRows } from "hopline/postgres";
+import pg from "pg";
 import { describe, expect, it } from "vitest";
 import { z } from "zod";
 import { failureOf, latch, ownBus, sharedBus, unique } from "../../../test/bus.js";
@@ -123,6 +124,14 @@ describe("writing", () => {
     [({ orders, db }) => new Outbox(orders, { pool: db.pool, shema: "a" }), 'Did you mean "schema"'],
     [({ orders, db }) => new Outbox(orders, { pool: db.pool, gomessaging: {} }), "add…Publisher has made"],
     [({ orders, db }) => new Inbox(orders, { pool: db.pool, keepMs: "7d" }), "keepMs"],
+    [
+      () =>
+        drizzleDatabase(
+          { transaction() {}, execute() {}, $client: new pg.Client() },
+          { raw() {}, param() {}, join() {} },
+        ),
+      "on a pool",
+    ],
     [({ db }) => new Outbox({}, { pool: db.pool }), "must be a Connection"],
     [({ outbox, events }) => outbox.within(undefined, events), "needs a transaction"],
     [({ outbox, events }) => outbox.within(Promise.resolve(), events), "needs a transaction"],
@@ -202,6 +211,7 @@ describe("the relay", () => {
     await expect.poll(() => db.count("hopline_outbox")).toBe(1);
     await expect.poll(() => payloads().length).toBe(3000);
     expect(payloads()).toEqual(upTo(3000));
+    expect(bus.logs.join()).toContain('two connections share the rows of "orders"');
   });
 
   it("reads large bodies a few at a time", async () => {
@@ -360,6 +370,19 @@ describe("the relay", () => {
     await expect.poll(() => [payloads(), orders.health().error]).toEqual([[1], undefined]);
     relay.nudge();
     expect(await relay.ended).toEqual({ code: 0, stderr: "" });
+  });
+
+  it("does not start without gomessaging's table, if it is to drain that", async () => {
+    const { bus, db } = await setUp();
+    const service = bus.service("old");
+    new Outbox(service, {
+      pool: db.pool,
+      schema: db.schema,
+      gomessaging: { publisher: service.addEventPublisher(), schema: db.schema },
+    });
+    expect((await failureOf(service.start())).message).toMatch(
+      /"messaging_outbox" does not exist. Leave out the option/,
+    );
   });
 
   it("drains gomessaging's table under that one's lock, and no bad row holds it up", async () => {

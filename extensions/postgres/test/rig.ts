@@ -34,11 +34,16 @@ export async function reader(
   bus,
   db,
   handler,
-  { choice = { pool: db.pool }, inbox = {}, once = {}, consumer = {}, connection = {} } = {},
+  { choice = { pool: db.pool }, inbox = {}, once = {}, consumer = {}, connection = {}, inboxes = 1 } = {},
 ) {
   const [name, stream] = [unique("billing"), unique("stream")];
   const billing = bus.service(name, { retry: { delaysMs: [] }, ...connection });
-  const box = new Inbox(billing, { ...choice, schema: db.schema, ...inbox });
+  // Taking turns, they meet in the database, as those of several processes do.
+  const handlers = Array.from({ length: inboxes }, () =>
+    new Inbox(billing, { ...choice, schema: db.schema, ...inbox }).once(handler, once),
+  );
+  let count = 0;
+  const inTurn = (event, context) => handlers[count++ % inboxes](event, context);
   const seen = { done: 0, parked: [] };
   const use = async (message, next) => {
     const result = await next(message);
@@ -46,10 +51,10 @@ export async function reader(
     return result;
   };
   billing.on("parked", ({ reason, error }) => seen.parked.push(`${reason}: ${error.message}`));
-  const { queue } = billing.addCustomStreamConsumer(stream, "#", box.once(handler, once), { use, ...consumer });
+  const { queue } = billing.addCustomStreamConsumer(stream, "#", inTurn, { use, ...consumer });
   const events = billing.addCustomStreamPublisher(stream);
   await billing.start();
   const send = (id, payload: unknown = id, headers = {}) =>
     events.send({ routingKey: "Order.Created", payload, headers: { "ce-id": id, ...headers } });
-  return { billing, name, stream, queue, inbox: box, events, seen, send };
+  return { billing, name, stream, queue, events, seen, send };
 }
