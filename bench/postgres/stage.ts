@@ -12,16 +12,18 @@ export const order = orders(256);
 /** What one trial works on: empty tables, and a fresh quorum queue unless it wants none. */
 export class Stage {
   readonly pool: pg.Pool;
+  /** For a relay that stands for another process. */
+  readonly secondPool: pg.Pool;
   readonly #amqpUrl: string;
   readonly #connections: Connection[] = [];
 
-  static async create({ amqpUrl, databaseUrl }: Servers, hasQueue = true): Promise<Stage> {
-    const stage = new Stage(amqpUrl, new pg.Pool({ connectionString: databaseUrl }));
+  static async create(servers: Servers, hasQueue = true): Promise<Stage> {
+    const stage = new Stage(servers);
     await stage.pool.query(
       "drop table if exists hopline_outbox, hopline_inbox, invoices; create table invoices (n int)",
     );
     await migrate(stage.pool);
-    const client = await connect(amqpUrl);
+    const client = await connect(servers.amqpUrl);
     const channel = await client.createChannel();
     await channel.assertExchange(events.exchange, "topic");
     await channel.deleteQueue(events.queue);
@@ -31,9 +33,10 @@ export class Stage {
     return stage;
   }
 
-  private constructor(amqpUrl: string, pool: pg.Pool) {
+  private constructor({ amqpUrl, databaseUrl }: Servers) {
     this.#amqpUrl = amqpUrl;
-    this.pool = pool;
+    this.pool = new pg.Pool({ connectionString: databaseUrl });
+    this.secondPool = new pg.Pool({ connectionString: databaseUrl });
   }
 
   /** One that has not started. */
@@ -65,6 +68,6 @@ export class Stage {
 
   async close(): Promise<void> {
     await Promise.all(this.#connections.map((connection) => connection.close()));
-    await this.pool.end();
+    await Promise.all([this.pool.end(), this.secondPool.end()]);
   }
 }

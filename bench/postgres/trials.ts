@@ -97,7 +97,7 @@ async function consume(stage: Stage, count: number, hasInbox: boolean): Promise<
 async function latency(stage: Stage, count: number, relaysItself: boolean): Promise<number> {
   const [writer, other] = [stage.connection(), stage.connection()];
   const outbox = new Outbox(writer.connection, { pool: stage.pool, relay: relaysItself });
-  if (!relaysItself) new Outbox(other.connection, { pool: stage.pool });
+  if (!relaysItself) new Outbox(other.connection, { pool: stage.secondPool });
   let onHandled = (): void => {};
   other.connection.addEventConsumer(routingKey, () => onHandled());
   await Promise.all([writer.connection.start(), other.connection.start()]);

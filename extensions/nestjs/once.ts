@@ -50,7 +50,8 @@ export function aroundOf(modules: ModulesContainer, { prototype, mark, module }:
     throw new Error(`@Once needs one Inbox, and ${has} its token. See inboxProvider of hopline/postgres.`);
   }
   return (event, context, call) => {
-    const handler: Handler<unknown> = (_, within) => Object.assign(context, within) && call();
+    const handler: Handler<unknown> = (_, within) =>
+      Object.assign(context, within, { signal: within.signal }) && call();
     return (inbox as Inbox).once(handler, once.options)(event, context);
   };
 }

@@ -8,7 +8,7 @@ export {
   typeormDatabase,
 } from "./database/adapters.js";
 export type { DatabaseChoice } from "./database/choice.js";
-export type { Database, Row } from "./database/database.js";
+export type { Database, Row, StopSignal } from "./database/database.js";
 export type { PgPool } from "./database/pg.js";
 export type { TableOptions } from "./database/table.js";
 export { Inbox, type InboxContext, type InboxOptions, type OnceOptions } from "./inbox/inbox.js";

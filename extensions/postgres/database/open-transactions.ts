@@ -7,5 +7,5 @@ export interface OpenTransaction {
   readonly afterCommit: Set<() => void>;
 }
 
-/** By the library's own object. pg hands out the same client again, so an entry lasts only as long as the handler. */
-export const openTransactions = new WeakMap<object, OpenTransaction>();
+/** By the library's own object. An entry lasts as long as the handler. */
+export const openTransactions = new Map<object, OpenTransaction>();

@@ -1,6 +1,6 @@
 import { connect } from "node:net";
 import { HoplineError } from "hopline";
-import type { Row } from "./database.js";
+import type { Row, StopSignal } from "./database.js";
 
 interface Result {
   readonly rows: Row[];
@@ -16,7 +16,7 @@ export interface PgClient {
   release(destroy?: boolean): void;
 }
 
-const byHandle = new WeakMap<object, PgTransaction>();
+const owner = Symbol("transaction");
 const cancelRequestCode = 80_877_102;
 const cancelWithinMs = 1000;
 
@@ -31,20 +31,23 @@ export class PgTransaction {
   #state: "unbegun" | "open" | "over" = "unbegun";
 
   static behind(handle: unknown): PgTransaction | undefined {
-    return byHandle.get(handle as object);
+    return (handle as { [owner]?: PgTransaction })[owner];
   }
 
   constructor(client: PgClient) {
     const query = (...args: unknown[]): unknown =>
       this.#state === "over" ? refuse(args.at(-1)) : Reflect.apply(client.query, client, args);
-    const own: Record<string | symbol, unknown> = Object.assign(Object.create(null), { query, release: refuseRelease });
+    const get = (target: PgClient, name: string | symbol): unknown => {
+      if (name === "query") return query;
+      if (name === "release") return refuseRelease;
+      return name === owner ? this : Reflect.get(target, name);
+    };
     this.#client = client;
-    this.handle = new Proxy(client, { get: (target, name) => own[name] ?? Reflect.get(target, name) });
-    byHandle.set(this.handle, this);
+    this.handle = new Proxy(client, { get });
   }
 
   /** Commits or rolls back, and gives the client back. At the signal it does so without waiting for the work. */
-  async run<T>(work: (handle: PgClient) => Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  async run<T>(work: (handle: PgClient) => Promise<T>, signal: StopSignal | undefined): Promise<T> {
     let onAbort!: () => void;
     const aborted = new Promise<never>((_, reject) => {
       onAbort = () => reject(signal?.reason);

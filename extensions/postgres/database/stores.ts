@@ -1,12 +1,12 @@
 import type { StoredMessage } from "hopline/extension";
-import type { Database } from "./database.js";
+import type { Database, StopSignal } from "./database.js";
 
 /** A message, as the inbox knows it. */
 export interface InboxEntry {
   /** In hex. */
   readonly key: string;
   readonly keepsResult: boolean;
-  readonly signal: AbortSignal;
+  readonly signal: StopSignal;
 }
 
 /** Where an inbox keeps its keys. */

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { HoplineError } from "hopline";
 import { invalidOption } from "hopline/extension";
-import type { Database, Row } from "./database.js";
+import type { Database, Row, StopSignal } from "./database.js";
 import { explain, missing } from "./failures.js";
 
 /** Where one table is. */
@@ -72,7 +72,7 @@ export class Table<Transaction> {
    * What the work throws comes out as it is. Some libraries settle before the work has, and Knex even resolves if that has
    * rolled back. So this waits for the work, unless the signal has aborted.
    */
-  async transaction<T>(work: (transaction: Transaction) => Promise<T>, signal?: AbortSignal): Promise<T> {
+  async transaction<T>(work: (transaction: Transaction) => Promise<T>, signal?: StopSignal): Promise<T> {
     let working: Promise<T> | undefined;
     const begin = (transaction: Transaction): Promise<T> => {
       working = work(transaction);
@@ -89,7 +89,7 @@ export class Table<Transaction> {
   }
 
   /** A transaction of hopline's alone, in which each statement sees what was committed before it. */
-  readCommitted<T>(work: (transaction: Transaction) => Promise<T>, signal?: AbortSignal): Promise<T> {
+  readCommitted<T>(work: (transaction: Transaction) => Promise<T>, signal?: StopSignal): Promise<T> {
     return this.transaction(async (transaction) => {
       await this.query(transaction, "set transaction isolation level read committed");
       return await work(transaction);

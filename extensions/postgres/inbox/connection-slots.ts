@@ -1,4 +1,4 @@
-import type { Database } from "../database/database.js";
+import type { Database, StopSignal } from "../database/database.js";
 
 const shared = new WeakMap<object, ConnectionSlots>();
 
@@ -21,7 +21,7 @@ export class ConnectionSlots {
     this.#free = size;
   }
 
-  async run<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+  async run<T>(signal: StopSignal, work: () => Promise<T>): Promise<T> {
     if (this.#free > 0) this.#free--;
     else await new Promise<void>((resolve) => this.#waiting.add(resolve));
     try {

@@ -68,7 +68,7 @@ export class InboxTable<Transaction> implements InboxStore<Transaction> {
       await table.query(transaction, update, key, result);
     }
     // COMMIT answers without an error where a statement has failed, or the transaction is over. This does not.
-    const check = `select 1 / (txid_current() = ${BigInt(id)})::int as same`;
+    const check = `select where 1 / (txid_current() = ${BigInt(id)})::int = 0`;
     await (table.database.commitAfter?.(transaction, check) ?? table.query(transaction, check));
   }
 

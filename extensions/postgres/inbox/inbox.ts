@@ -9,6 +9,7 @@ import { allPrivileges, Table, TableName, type TableOptions } from "../database/
 import { fromTaggedJson, toTaggedJson } from "../database/tagged-json.js";
 import { ConnectionSlots } from "./connection-slots.js";
 import { InboxTable, inboxTableName } from "./inbox-table.js";
+import { LateSignal, TransactionContext } from "./late-signal.js";
 import { keyOf } from "./message-key.js";
 import { Turns } from "./turns.js";
 
@@ -65,13 +66,16 @@ export class Inbox<Transaction = unknown> {
   ): (event: Event, context?: HandlerContext) => Promise<Awaited<Result>> {
     check.function("The handler", handler);
     const key = check.optional(check.function, "key", check.options("once's options", options, ["key"]).key);
-    return async (event, context): Promise<Awaited<Result>> => {
-      const { attempt, signal } = context ?? { attempt: 1, signal: new AbortController().signal };
+    return async (event, context = { attempt: 1, signal: new AbortController().signal }): Promise<Awaited<Result>> => {
       const { kind, hasOwnId } = this.#host.describe(event);
-      const entry = { key: keyOf(event, hasOwnId, key?.(event)), keepsResult: kind === "request", signal };
+      const hash = keyOf(event, hasOwnId, key?.(event));
+      const signal = new LateSignal(context);
+      const entry = { key: hash, keepsResult: kind === "request", signal };
       let run: Promise<{ readonly result: Awaited<Result>; readonly open: OpenTransaction }> | undefined;
       const work = async (transaction: Transaction, id: string): Promise<string> => {
-        run = whileOpen(transaction, id, () => handler(event, { attempt, signal, transaction }));
+        run = whileOpen(transaction, id, () =>
+          handler(event, new TransactionContext(context.attempt, signal, transaction)),
+        );
         const { result } = await run;
         return entry.keepsResult ? toTaggedJson(result) : "";
       };
@@ -87,6 +91,8 @@ export class Inbox<Transaction = unknown> {
         // A handler that was given up on keeps its place under orderBy until it ends, as it does without an inbox.
         await run?.catch(() => {});
         throw thrown;
+      } finally {
+        signal.end();
       }
     };
   }

@@ -164,3 +164,17 @@ it("deletes expired keys in steps, after which a copy takes effect again", async
   await expect.poll(db.effects).toEqual(["first", "again"]);
   expect(await db.query("select max(size) from @.steps")).toEqual([{ max: 1000 }]);
 });
+
+it("rolls back a quick handler that has seen its signal abort", async () => {
+  const [db, aborting] = [await ownSchema(), new AbortController()];
+  const handler = new Inbox(newBus().service("billing"), { pool: db.pool, schema: db.schema }).once(
+    async (_, context) => {
+      await context.transaction.query(db.effect("half"));
+      aborting.abort(new Error("too late"));
+      if (!context.signal.aborted) await context.transaction.query(db.effect("whole"));
+    },
+  );
+  const event = { id: "a", source: "shop", deliveryInfo: { destination: "jobs", key: "Paid" } };
+  await expect(handler(event, { attempt: 1, signal: aborting.signal })).rejects.toThrow("too late");
+  expect([await db.effects(), await db.count("hopline_inbox")]).toEqual([[], 0]);
+});
