@@ -29,6 +29,10 @@ export class Extensions {
     this.#needs = needs;
   }
 
+  get isEmpty(): boolean {
+    return this.#all.length === 0;
+  }
+
   get stalls(): Stall[] {
     return this.#all.flatMap(({ trouble }) => trouble?.stall ?? []);
   }
@@ -73,7 +77,6 @@ export class Extensions {
 
   /** An `idle` extension can be started again. */
   async drain(to: "idle" | "drained", deadline: Deadline): Promise<void> {
-    if (this.#all.length === 0) return;
     const late = new AbortController();
     const drainOne = async (each: Attached): Promise<void> => {
       const { phase, hooks, name } = each;

@@ -327,12 +327,13 @@ export class Lifecycle implements LinkFailures {
 
   /** Handlers first, since they may publish and make requests until they end. */
   async #windDown(to: "idle" | "closed", timeoutMs: number, cause: HoplineError | undefined): Promise<void> {
-    const { window, links, watchdog } = this.#needs;
+    const { window, links, watchdog, extensions } = this.#needs;
     const { undrained, callers } = this.#needs.registry;
     const deadline = new Deadline(timeoutMs);
     this.#drain = deadline;
     await Promise.all([...undrained].map((consumer) => consumer.deactivate(to === "idle" ? to : "stopped", deadline)));
-    await this.#needs.extensions.drain(to === "idle" ? to : "drained", deadline);
+    // Any wait here lets a lost connection fail the pending calls first, with another code than CLOSED.
+    if (!extensions.isEmpty) await extensions.drain(to === "idle" ? to : "drained", deadline);
     if (to === "closed") this.#drained.abort();
     if (to === "closed") for (const caller of callers) caller.close();
     if (to === "closed") await deadline.meets(window.flush());

@@ -1,6 +1,7 @@
 import { execFile, spawnSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
+import { isNativeError } from "node:util/types";
 import { runInNewContext } from "node:vm";
 import { PermanentError, RetryError, redriveParked } from "hopline";
 import { describe, expect, it } from "vitest";
@@ -206,6 +207,6 @@ describe("retrying, parking and redriving", () => {
     expect(parked.map(({ attempts }) => attempts)).toEqual([...Array(thrown.length - 2).fill(2), 1, 1]);
     expect(parked[4].errorMessage).toBe("text");
     expect(Math.max(...parked.map(({ errorMessage }) => errorMessage.length))).toBe(1000);
-    expect(service.parked.every(({ error }) => error instanceof Error)).toBe(true);
+    expect(service.parked.every(({ error }) => isNativeError(error))).toBe(true);
   });
 });
