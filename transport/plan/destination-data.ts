@@ -10,6 +10,7 @@ export type StoredDestination = (ExternalExchange | ExternalQueue) & {
   readonly mandatory: boolean;
 };
 
+/** @internal */
 export function dataOf(
   { endpoint, exchange, queue, declarations }: Destination,
   mandatory: boolean,
@@ -20,6 +21,7 @@ export function dataOf(
   return { ...place, arguments: declared?.arguments ?? {}, declare: declared !== undefined, external: true, mandatory };
 }
 
+/** @internal */
 export function destinationFrom({ external, mandatory: _, ...place }: StoredDestination): Destination {
   if (external) return externalDestination(place);
   return "queue" in place ? queueDestination(place.queue) : exchangeDestination(place.exchange, place.type);

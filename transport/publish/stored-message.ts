@@ -26,7 +26,7 @@ export interface StoredMessage {
  */
 export type KeepMessage = (message: Promise<StoredMessage>) => Promise<void>;
 
-/** Waits for the contract and the byte stages, but not for longer than a publish would. */
+/** @internal Waits for the contract and the byte stages, but not for longer than a publish would. */
 export async function storedFrom(
   { message, id, encoded }: PreparedMessage,
   destination: StoredDestination,

@@ -33,6 +33,11 @@ export interface InboxContext<Transaction> extends HandlerContext {
   readonly transaction: Transaction;
 }
 
+/** The event as it is inferred. Under a plain routing key the compiler infers `never` for the payload, which means unknown. */
+export type OnceEvent<Event extends ConsumableEvent<unknown>> = [Event["payload"]] extends [never]
+  ? ConsumableEvent<unknown>
+  : Event;
+
 const optionNames = ["pool", "database", "schema", "table", "keepMs", "concurrency"] as const;
 const dayMs = 86_400_000;
 
@@ -61,9 +66,9 @@ export class Inbox<Transaction = unknown> {
    * without running, and a copy of a request gets the first one's result. One that comes meanwhile waits for the outcome.
    */
   once<Event extends ConsumableEvent<unknown>, Result>(
-    handler: (event: Event, context: InboxContext<Transaction>) => Result,
-    options: OnceOptions<Event> = {},
-  ): (event: Event, context?: HandlerContext) => Promise<Awaited<Result>> {
+    handler: (event: OnceEvent<Event>, context: InboxContext<Transaction>) => Result,
+    options: OnceOptions<OnceEvent<Event>> = {},
+  ): (event: OnceEvent<Event>, context?: HandlerContext) => Promise<Awaited<Result>> {
     check.function("The handler", handler);
     const key = check.optional(check.function, "key", check.options("once's options", options, ["key"]).key);
     return async (event, context = { attempt: 1, signal: new AbortController().signal }): Promise<Awaited<Result>> => {

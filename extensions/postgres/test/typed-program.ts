@@ -2,7 +2,7 @@
 import type { PrismaClient } from "@prisma/client";
 import { sql } from "drizzle-orm";
 import type { NodePgDatabase } from "drizzle-orm/node-postgres";
-import { type Connection, defineEvent, defineRequest } from "hopline";
+import { type Connection, type ConsumableEvent, defineEvent, defineRequest } from "hopline";
 import {
   drizzleDatabase,
   Inbox,
@@ -95,3 +95,29 @@ connection.addServiceRequestConsumer(
   // @ts-expect-error
   inbox.once(async ({ payload }) => payload),
 );
+
+connection.addEventConsumer(
+  "Untyped",
+  inbox.once((_, { transaction }) => transaction.query("select 1")),
+);
+connection.addEventConsumer(
+  "Untyped",
+  inbox.once(({ payload }) => {
+    // @ts-expect-error
+    const _text: string = payload;
+  }),
+);
+connection.addEventConsumer(
+  "Annotated",
+  inbox.once(({ payload }: ConsumableEvent<number>) => payload + 1),
+  { orderBy: ({ payload }) => payload.toFixed() },
+);
+connection.addServiceRequestConsumer(
+  ["A", "B"],
+  inbox.once(({ id }) => id.length),
+);
+const apart = inbox.once(({ payload }: ConsumableEvent<{ orderId: string }>) => payload.orderId);
+connection.addEventConsumer(Created, apart);
+connection.addQueueConsumer("jobs", "#", apart);
+// @ts-expect-error
+connection.addEventConsumer(Cancelled, apart);
