@@ -8,14 +8,16 @@ import {
 import {
   Connection,
   type ConnectionOptions,
+  type Logger as HoplineLogger,
   type Middleware,
+  type NestStyleLogger,
   type OneOrMany,
   type RequestConsumerOptions,
 } from "hopline";
 import { check, quote } from "hopline/extension";
 
 /** The options of `HoplineModule`: those of a `Connection`, and these. Its `logger` is Nest's by default. */
-export interface HoplineOptions extends ConnectionOptions {
+export interface HoplineOptions extends ConnectionOptions<HoplineLogger | NestStyleLogger> {
   /** Middleware and byte stages for every publisher and handler. Default: none. */
   use?: OneOrMany<Middleware>;
   /** Gets the connection once it is made, to add by hand what no decorator can. Default: none. */

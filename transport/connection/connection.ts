@@ -2,6 +2,7 @@
 
 import type { Headers, Topology } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
+import type { Logger, NestStyleLogger } from "../base/logger.js";
 import type { ConsumerOptions, Handler, PayloadHint, RequestConsumerOptions } from "../consume/options.js";
 import type { QueueCounts } from "../driver/driver.js";
 import { type Consumer, type DrainOptions, drainTimeout } from "../message/consumer.js";
@@ -59,7 +60,7 @@ export class Connection implements AsyncDisposable {
   readonly #lifecycle: Lifecycle;
 
   /** Checks the options, and connects to nothing. */
-  constructor(options: ConnectionOptions) {
+  constructor(options: ConnectionOptions<Logger | NestStyleLogger>) {
     const settings = resolveSettings(options);
     const { serviceName, broker, codecs, logger } = settings;
     const foundation = wireFoundation(settings, {

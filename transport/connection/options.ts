@@ -6,14 +6,14 @@ import type {
   MetricsRecorder,
   NotificationHandler,
 } from "../../spec/index.js";
-import type { Logger, NestStyleLogger } from "../base/logger.js";
+import type { Logger } from "../base/logger.js";
 import type { RetryOptions } from "../consume/settle/retry-options.js";
 import type { BrokerOptions, ReconnectOptions } from "../link/options.js";
 import type { Codec } from "../message/codec.js";
 import type { HeaderPrefix } from "../publish/attributes.js";
 
-/** The options of a `Connection`. */
-export interface ConnectionOptions extends BrokerOptions, MetricsOptions {
+/** The options of a `Connection`. With Nest's logger, they are `ConnectionOptions<NestStyleLogger>`. */
+export interface ConnectionOptions<Log = Logger> extends BrokerOptions, MetricsOptions {
   /** Names the service's queues, and is the `source` of its events. */
   serviceName: string;
   /** Shown by the broker beside each connection, and added to ours. Default: none. */
@@ -50,7 +50,7 @@ export interface ConnectionOptions extends BrokerOptions, MetricsOptions {
   legacySupport?: boolean;
 
   /** Gets a line for each loss, stall and failed attempt. Default: `console`. */
-  logger?: Logger | NestStyleLogger;
+  logger?: Log;
   /** Carries the trace context in headers. Default: OpenTelemetry's global one. */
   propagator?: TextMapPropagator;
   /** Counts and times messages, beside the OpenTelemetry metrics. Default: none. */

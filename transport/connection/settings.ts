@@ -13,7 +13,7 @@ import {
   optional,
 } from "../base/input.js";
 import { LimitedLog } from "../base/limited-log.js";
-import { shield } from "../base/logger.js";
+import { type Logger, type NestStyleLogger, shield } from "../base/logger.js";
 import { checkOptions } from "../base/option-names.js";
 import { type RetryPolicy, resolveRetry } from "../consume/settle/retry-policy.js";
 import { type BrokerSettings, resolveBrokerSettings } from "../link/broker-settings.js";
@@ -81,7 +81,7 @@ export interface Settings {
 const mebibyte = 2 ** 20;
 const headerPrefixes: readonly string[] = ["cloudEvents:", "cloudEvents_", "ce-"];
 
-export function resolveSettings(options: ConnectionOptions): Settings {
+export function resolveSettings(options: ConnectionOptions<Logger | NestStyleLogger>): Settings {
   // A URL in place of the options is a likely slip, and must not be repeated in the error.
   if (typeof options !== "object" || options === null) {
     throw new HoplineError("INVALID_OPTION", "The options must be an object with url and serviceName.");
