@@ -14,7 +14,12 @@ function rowsUnder(heading: string) {
 }
 
 function membersOf(...interfaces: string[]) {
-  const bodies = interfaces.map((name) => read("api/hopline.md").split(`export interface ${name} `)[1].split("\n}")[0]);
+  const bodies = interfaces.map(
+    (name) =>
+      read("api/hopline.md")
+        .split(new RegExp(`export interface ${name}\\b`))[1]
+        .split("\n}")[0],
+  );
   return [...bodies.join().matchAll(/^ {4}(\w+)\??:/gm)].map(([, name]) => name);
 }
 
