@@ -142,7 +142,7 @@ function strandedHandlers(
       .filter(({ mark }) => (mark.options?.connection ?? defaultName) === name)
       .filter((found) => typeof consumers === "object" && consumers[found.name] === false)
       .flatMap((found) => {
-        const queue = queueOf(found, connection.topology().serviceName);
+        const queue = queueOf(found, connection.serviceName);
         const kept = added.find((other) => other.connection === name && other.consumer.queue === queue);
         if (!kept) return [];
         const why = `${kept.name} reads its queue ${quote(kept.consumer.queue)}, and would park its messages`;

@@ -56,7 +56,7 @@ export class Table<Transaction> {
     this.#ifMissing = ifMissing;
   }
 
-  explain(thrown: unknown): unknown {
+  #explain(thrown: unknown): unknown {
     return explain(thrown, `${this.name}`, this.#ifMissing);
   }
 
@@ -64,7 +64,7 @@ export class Table<Transaction> {
     try {
       return await this.database.query(transaction, text, values);
     } catch (thrown) {
-      throw this.explain(thrown);
+      throw this.#explain(thrown);
     }
   }
 
@@ -83,7 +83,7 @@ export class Table<Transaction> {
     } catch (thrown) {
       signal?.throwIfAborted();
       await working;
-      throw this.explain(thrown);
+      throw this.#explain(thrown);
     }
     return await (working as Promise<T>);
   }

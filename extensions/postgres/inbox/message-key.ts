@@ -10,16 +10,17 @@ import { quote, show } from "hopline/extension";
  */
 export function keyOf(event: ConsumableEvent<unknown>, hasOwnId: boolean, chosen: unknown): string {
   const { deliveryInfo, identity, source, id } = event;
-  const which = `The message ${quote(deliveryInfo.key)}`;
   if (chosen === undefined && !hasOwnId) {
-    const why = "has no id of its own, so the inbox cannot tell it from a copy";
-    throw new PermanentError(`${which} ${why}. Pass once() the option key.`, { reason: "no-id" });
+    throw noId(event, "has no id of its own, so the inbox cannot tell it from a copy. Pass once() the option key");
   }
   if (chosen !== undefined && !(typeof chosen === "string" ? chosen : Number.isFinite(chosen))) {
-    const why = `got ${show(chosen)} from the option key, in place of a number or a string that is not empty`;
-    throw new PermanentError(`${which} ${why}.`, { reason: "no-id" });
+    throw noId(event, `got ${show(chosen)} from the option key, in place of a number or a string that is not empty`);
   }
   const own = chosen === undefined ? ["id", source, id] : ["key", deliveryInfo.key, String(chosen)];
   const parts = [deliveryInfo.destination, identity?.service, identity?.userId, ...own];
   return createHash("sha256").update(JSON.stringify(parts)).digest("hex");
+}
+
+function noId({ deliveryInfo }: ConsumableEvent<unknown>, why: string): PermanentError {
+  return new PermanentError(`The message ${quote(deliveryInfo.key)} ${why}.`, { reason: "no-id" });
 }

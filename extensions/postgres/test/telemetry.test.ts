@@ -1,18 +1,13 @@
 import { metrics, SpanKind, trace } from "@opentelemetry/api";
-import { MeterProvider, MetricReader } from "@opentelemetry/sdk-metrics";
+import { MeterProvider } from "@opentelemetry/sdk-metrics";
 import { expect, it } from "vitest";
 import { sharedBus } from "../../../test/bus.js";
 import { ownSchema } from "../../../test/postgres.js";
-import { registerSdk } from "../../../transport/telemetry/test/sdk.js";
+import { Reader, registerSdk } from "../../../transport/telemetry/test/sdk.js";
 import { writer } from "./rig.js";
 
 const newBus = sharedBus();
 const { exporter } = registerSdk();
-
-class Reader extends MetricReader {
-  async onForceFlush() {}
-  async onShutdown() {}
-}
 
 it("has the write, the relay's publish and the handler in the writer's trace", async () => {
   const [bus, db] = [newBus(), await ownSchema()];

@@ -1,19 +1,14 @@
 import { metrics } from "@opentelemetry/api";
-import { MeterProvider, MetricReader } from "@opentelemetry/sdk-metrics";
+import { MeterProvider } from "@opentelemetry/sdk-metrics";
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { sharedBus, unique } from "../../../test/bus.js";
 import { upTo } from "../../../test/failing.js";
 import { Labels } from "../labels.js";
-import { registerSdk } from "./sdk.js";
+import { Reader, registerSdk } from "./sdk.js";
 
 const newBus = sharedBus();
 const { exporter } = registerSdk();
-
-class Reader extends MetricReader {
-  async onForceFlush() {}
-  async onShutdown() {}
-}
 
 it("bounds span names, metric attributes and a recorder's labels, and says so once", async () => {
   const bus = newBus();

@@ -1,4 +1,5 @@
 import { context, propagation, trace } from "@opentelemetry/api";
+import { MetricReader } from "@opentelemetry/sdk-metrics";
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-node";
 
 /** Registers OpenTelemetry's SDK for this test file, as an application would. */
@@ -38,3 +39,9 @@ export const surroundings = () => ({
   traceId: trace.getActiveSpan()?.spanContext().traceId,
   user: propagation.getActiveBaggage()?.getEntry("user")?.value,
 });
+
+/** Collects metrics only when a test asks. */
+export class Reader extends MetricReader {
+  async onForceFlush() {}
+  async onShutdown() {}
+}
