@@ -3,7 +3,8 @@ import { cpus } from "node:os";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { ManagementApi, startBroker } from "hopline/tck";
 import { chart } from "./chart.js";
-import { benchPostgres } from "./postgres/run.js";
+import { postgresPairs, scalingPairs } from "./pairs/pairs.js";
+import { benchPairs } from "./pairs/run.js";
 import { raceReport, targetReport } from "./report.js";
 import { type Race, targetsOf } from "./results.js";
 import { runRace } from "./run-race.js";
@@ -68,5 +69,9 @@ const program = new Command("npm run bench --")
 program
   .command("postgres")
   .description("measure the outbox and the inbox, on a throwaway PostgreSQL too; takes --rounds and --scale")
-  .action(() => benchPostgres(program.opts()));
+  .action(() => benchPairs(postgresPairs, program.opts()));
+program
+  .command("scaling")
+  .description("measure partitions and batches, likewise")
+  .action(() => benchPairs(scalingPairs, program.opts()));
 await program.parseAsync();

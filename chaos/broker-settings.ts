@@ -24,7 +24,7 @@ export async function setPolicy(management: ManagementApi, version: string, choi
   if (!choices.policy || version.localeCompare("4.3", "en", { numeric: true }) < 0) return [];
   const [key, timeoutMs] = ["consumer-disconnected-timeout", failoverWaitMs];
   const queues = services.map(({ name }) => queueOf(name).replaceAll(".", "\\."));
-  const pattern = `^(${queues.join("|")})(\\.dead)?$`;
+  const pattern = `^(${queues.join("|")})(\\.dead|\\.part\\.[0-9]+)?$`;
   await management.putPolicy("failover", { pattern, definition: { [key]: timeoutMs }, applyTo: "queues" });
-  return [`${key} = ${timeoutMs} (a policy on the services' queues and dead queues)`];
+  return [`${key} = ${timeoutMs} (a policy on the services' queues, partitions and dead queues)`];
 }

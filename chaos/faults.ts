@@ -56,6 +56,19 @@ export const strikes: Record<FaultKind, Strike> = {
   "kill-consumer": (system, { aim }) => replace(system.activeConsumer(pick(services, aim).name), "kill"),
   "deploy-consumer": (system, { aim }) => replace(system.activeConsumer(pick(services, aim).name), "stop"),
 
+  "replica-joins": async (system, { aim }) => {
+    const absent = system.replicas.filter(({ isRunning }) => !isRunning);
+    // With all of them there, one has to make room.
+    return replace(pick(absent.length > 0 ? absent : system.replicas, aim), "stop");
+  },
+  "replica-leaves": async (system, { aim }) => remove(await oneOfSeveral(system, aim), "stop"),
+  "replica-dies": async (system, { aim }) => remove(await oneOfSeveral(system, aim), "kill"),
+  // It wakes only once the others have taken its partitions, and goes on with the messages that it held.
+  "replica-hangs": async (system, { aim }) => {
+    const worker = await oneOfSeveral(system, aim);
+    return { victim: worker.name, lift: worker.hang() };
+  },
+
   "cut-link": onLinks(async (links, { holdMs }) => {
     links((proxy) => proxy.refuse());
     links((proxy) => proxy.cut());
@@ -101,6 +114,18 @@ function keepOut(choose: Aim, how: "kill" | "cutOff"): Strike {
     await system.lose(node, how);
     return { victim: node.name, lift: () => system.repair(node, how === "kill" ? "restart" : "rejoin") };
   };
+}
+
+/** A running replica of the partitioned service, which at least one other is left to stand in for. */
+async function oneOfSeveral({ replicas }: System, aim: number): Promise<Worker> {
+  const running = replicas.filter(({ isRunning }) => isRunning);
+  if (running.length < 3) await replicas.find(({ isRunning }) => !isRunning)?.start();
+  return pick(running, aim);
+}
+
+async function remove(worker: Worker, how: "kill" | "stop"): Promise<Struck> {
+  await worker[how]();
+  return { victim: worker.name };
 }
 
 async function replace(worker: Worker, how: "kill" | "stop"): Promise<Struck> {

@@ -8,6 +8,7 @@ export type EventEntry =
   | {
       readonly kind: "handled" | "failed";
       readonly n: number;
+      readonly startedAt: number;
       readonly at: number;
       readonly service: string;
       readonly by: string;
@@ -25,6 +26,8 @@ export type Entry =
       readonly at: number;
       readonly state: "ready" | "unready" | "gone";
     }
+  /** It has noticed that its consumers' connection is gone. */
+  | { readonly kind: "disconnected"; readonly worker: string; readonly at: number }
   | (Listing & { readonly kind: "listed"; readonly events: readonly number[] })
   | (Listing & { readonly kind: "listing-failed"; readonly examined: number })
   /** A node has just been killed or cut off. */

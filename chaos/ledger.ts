@@ -1,5 +1,5 @@
 import type { EventEntry } from "./journal.js";
-import { keyOf, publisherOf, publishers, services } from "./workload.js";
+import { keyOf, keysOf, partitioned, publisherOf, publishers, services } from "./workload.js";
 
 /** How far past its deadline a publish may settle on a busy machine before it counts as hung. */
 export const graceMs = 5_000;
@@ -33,7 +33,7 @@ type Receipts = {
   /** Times handled, in the order of first handling. */
   readonly handled: Map<number, number>;
   readonly parked: Map<number, number>;
-  /** For each publisher, when the newest of its handled events was offered. */
+  /** For each publisher, or with partitions each key: when the newest of its handled events was offered. */
   readonly newest: number[];
   lastWorker?: string;
 };
@@ -42,7 +42,14 @@ type Receipts = {
 export class Ledger {
   readonly #publishes = new Map<number, Publish>();
   readonly #receipts = new Map<string, Receipts>(
-    services.map(({ name }) => [name, { handled: new Map(), parked: new Map(), newest: publishers.map(() => 0) }]),
+    services.map(({ name }) => [
+      name,
+      {
+        handled: new Map(),
+        parked: new Map(),
+        newest: Array<number>(name === partitioned.name ? keysOf(name) : publishers.length).fill(0),
+      },
+    ]),
   );
   #confirmed = 0;
   #entries = 0;
@@ -69,18 +76,18 @@ export class Ledger {
       const receipts = this.#of(entry.service);
       receipts[entry.kind].set(entry.n, (receipts[entry.kind].get(entry.n) ?? 0) + 1);
       if (entry.kind === "parked") return;
-      const publisher = publisherOf(entry.n);
-      receipts.newest[publisher] = Math.max(receipts.newest[publisher] ?? 0, publish.offeredAt);
+      const line = entry.service === partitioned.name ? keyOf(entry.n, entry.service) : publisherOf(entry.n);
+      receipts.newest[line] = Math.max(receipts.newest[line] ?? 0, publish.offeredAt);
       receipts.lastWorker = entry.by;
     }
   }
 
-  /** Whether every service has handled an event that each publisher offered after `time`. */
+  /** Whether every service has handled an event that each publisher offered after `time`, and the partitioned one of each key. */
   flowsSince(time: number): boolean {
     return [...this.#receipts.values()].every(({ newest }) => newest.every((offeredAt) => offeredAt > time));
   }
 
-  /** The replica that last handled an event, which is the queue's single active consumer. */
+  /** The replica that last handled an event. Without partitions, that is the queue's single active consumer. */
   activeWorker(service: string): string | undefined {
     return this.#of(service).lastWorker;
   }
@@ -103,19 +110,19 @@ export class Ledger {
         parked: confirmed.filter((n) => !handled.has(n) && parked.has(n)).length,
         lost: confirmed.filter((n) => this.#copies(name, n) === 0),
         duplicated: confirmed.filter((n) => this.#copies(name, n) > 1).length,
-        reordered: ordered ? this.#overtaken(handled.keys()) : [],
+        reordered: ordered ? this.#overtaken(name, handled.keys()) : [],
       };
     });
     return { offered: this.#publishes.size, confirmed: confirmed.length, rejected, hung, disowned, services: accounts };
   }
 
-  #overtaken(firstHandled: Iterable<number>): number[] {
+  #overtaken(service: string, firstHandled: Iterable<number>): number[] {
     const highest = new Map<number, number>();
     // An event whose publish failed has no place in the order: it may arrive at any time.
     const confirmed = [...firstHandled].filter((n) => this.#publishes.get(n)?.outcome === "confirmed");
     return confirmed.filter((n) => {
-      const before = highest.get(keyOf(n)) ?? n;
-      highest.set(keyOf(n), Math.max(before, n));
+      const before = highest.get(keyOf(n, service)) ?? n;
+      highest.set(keyOf(n, service), Math.max(before, n));
       return before > n;
     });
   }

@@ -7,9 +7,10 @@ export const heldAtMostMs = 75_000;
 const lossNoticedWithinMs = 500;
 /**
  * A listing that has waited this long in vain may have subscribed on a node that is cut off. That node passes it on
- * after it has rejoined, up to a minute later, and then holds the first batch for a moment.
+ * after it has rejoined, up to a minute later, and then holds that batch for a moment. The first batch has ten messages,
+ * and each later one at most ten times as many as were read before it.
  */
-const unanswered = { afterMs: 5000, messages: 10 };
+const unanswered = { afterMs: 5000, batchAfter: (examined: number): number => 10 * Math.max(examined, 1) };
 
 type Listing = Extract<Entry, { kind: "listed" | "listing-failed" }>;
 
@@ -50,7 +51,7 @@ function follow(
   const known: Copies = new Map();
   const short: ListingAccount["short"][number][] = [];
   let [answered, excused, heldUntil] = [0, 0, Number.NEGATIVE_INFINITY];
-  let maySubscribeUntil = Number.NEGATIVE_INFINITY;
+  const lateBatches: { until: number; messages: number }[] = [];
   for (const listing of listings) {
     if (listing.kind === "listed") {
       answered++;
@@ -59,10 +60,11 @@ function follow(
       // A full answer proves that no earlier listing holds anything.
       if (lacking === 0) heldUntil = Number.NEGATIVE_INFINITY;
       else if (listing.startedAt <= heldUntil) excused++;
-      else if (listing.startedAt <= maySubscribeUntil && lacking <= unanswered.messages) excused++;
+      else if (lateBatches.some(({ until, messages }) => listing.startedAt <= until && lacking <= messages)) excused++;
       else short.push({ at: listing.at, listed: listing.events.length, lacking });
       for (const [n, copies] of shown) known.set(n, Math.max(copies, known.get(n) ?? 0));
-    } else if (listing.at - listing.startedAt >= unanswered.afterMs) maySubscribeUntil = listing.at + heldAtMostMs;
+    } else if (listing.at - listing.startedAt >= unanswered.afterMs)
+      lateBatches.push({ until: listing.at + heldAtMostMs, messages: unanswered.batchAfter(listing.examined) });
     if (mayStillHold(listing, losses)) heldUntil = listing.at + heldAtMostMs;
   }
   return { known, answered, failed: listings.length - answered, excused, short };

@@ -1,6 +1,7 @@
 import { count, seconds, spread, table } from "./figures.js";
 import type { Account } from "./ledger.js";
 import type { ListingAccount } from "./listings.js";
+import type { Overlap } from "./overlaps.js";
 import { type FaultKind, faultKinds } from "./schedule.js";
 import { isUnreported, type Stall, stallBoundMs } from "./stalls.js";
 
@@ -13,6 +14,7 @@ export type Outcome = {
   readonly account: Account;
   readonly stalls: readonly Stall[];
   readonly listings: readonly ListingAccount[];
+  readonly overlaps: readonly Overlap[];
   readonly recoveries: readonly Recovery[];
   /** Whatever went wrong besides what the account shows. */
   readonly mishaps: readonly string[];
@@ -23,8 +25,9 @@ export function failuresOf({
   account,
   stalls,
   listings,
+  overlaps,
   mishaps,
-}: Pick<Outcome, "account" | "stalls" | "listings" | "mishaps">): string[] {
+}: Pick<Outcome, "account" | "stalls" | "listings" | "overlaps" | "mishaps">): string[] {
   const about = (events: readonly number[], what: string): string[] =>
     events.length > 0 ? [`${count(events.length)} ${what}, such as ${events.slice(0, 5).join(", ")}`] : [];
   return [
@@ -32,6 +35,10 @@ export function failuresOf({
       ...about(lost, `confirmed events lost at ${service}`),
       ...about(reordered, `events handled out of order at ${service}`),
     ]),
+    ...about(
+      overlaps.flatMap(({ events, isExcused }) => (isExcused ? [] : [events[1]])),
+      "events ran while another connected replica ran their key",
+    ),
     ...about(account.hung, "publishes hung"),
     ...about(account.disowned, "events arrived after NOT_SENT"),
     ...stalls.filter(isUnreported).map(describeStall),
@@ -58,7 +65,16 @@ function timeOf(at: number): string {
   return new Date(at).toISOString();
 }
 
-export function render({ seed, version, durationMs, account, stalls, listings, recoveries }: Outcome): string {
+export function render({
+  seed,
+  version,
+  durationMs,
+  account,
+  stalls,
+  listings,
+  overlaps,
+  recoveries,
+}: Outcome): string {
   const publishes = table([
     ["Offered", count(account.offered)],
     ["Confirmed", count(account.confirmed)],
@@ -100,6 +116,7 @@ export function render({ seed, version, durationMs, account, stalls, listings, r
     publishes,
     deliveries,
     looks,
+    `Runs of one key on two replicas at once: ${overlaps.length}, of which while both were connected: ${overlaps.filter(({ isExcused }) => !isExcused).length}`,
     standstills,
     faults,
   ].join("\n\n");

@@ -5,6 +5,7 @@ import { drain } from "./drain.js";
 import { strikes } from "./faults.js";
 import { seconds } from "./figures.js";
 import { listingsIn } from "./listings.js";
+import { overlapsIn } from "./overlaps.js";
 import type { Outcome, Recovery } from "./report.js";
 import { type Fault, type FaultKind, schedule } from "./schedule.js";
 import { stallsIn } from "./stalls.js";
@@ -67,6 +68,7 @@ export async function runChaos(options: RunOptions, folder: string): Promise<Out
       account: system.ledger.account(),
       stalls: stallsIn(system.entries, endedAt),
       listings: listingsIn(system.entries),
+      overlaps: overlapsIn(system.entries),
     };
     return { seed: options.seed, version, durationMs, ...findings, recoveries, mishaps };
   } finally {

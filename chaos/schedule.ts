@@ -2,6 +2,7 @@ import { seeded, shuffled } from "./random.js";
 
 const plainKinds = ["kill-leader", "kill-consumer", "cut-link", "stall-link", "memory-alarm", "lose-replies"] as const;
 const lastingKinds = ["consumer-node-down", "cut-off-consumer-node", "rolling-restart"] as const;
+const replicaKinds = ["replica-joins", "replica-leaves", "replica-hangs", "replica-dies"] as const;
 const furtherKinds = [
   "kill-node",
   "restart-node",
@@ -13,10 +14,10 @@ const furtherKinds = [
   "cut-off-node",
 ] as const;
 
-export const faultKinds = [...plainKinds, ...lastingKinds, ...furtherKinds] as const;
+export const faultKinds = [...plainKinds, ...lastingKinds, ...replicaKinds, ...furtherKinds] as const;
 
-/** As many faults as it takes to meet each plain and each lasting kind once. */
-export const shortRunFaults = plainKinds.length + lastingKinds.length;
+/** As many faults as it takes to meet each kind of the first three decks once. */
+export const shortRunFaults = plainKinds.length + lastingKinds.length + replicaKinds.length;
 
 export type FaultKind = (typeof faultKinds)[number];
 
@@ -30,9 +31,9 @@ export type Fault<Kind = FaultKind> = {
   readonly leadMs: number;
 };
 
-/** A short run meets the first two decks, and a long one all kinds equally often. */
+/** A short run meets the first three decks, and a long one all kinds equally often. */
 export function schedule(seed: string, count: number, only?: readonly FaultKind[]): Fault[] {
-  return deal<FaultKind>(seed, count, only?.length ? [only] : [plainKinds, lastingKinds, furtherKinds]);
+  return deal<FaultKind>(seed, count, only?.length ? [only] : [plainKinds, lastingKinds, replicaKinds, furtherKinds]);
 }
 
 /** Deals kinds like cards: each deck is shuffled and used up in turn. */

@@ -5,12 +5,13 @@ import { type Entry, Journal } from "./journal.js";
 import { Ledger } from "./ledger.js";
 import { Worker } from "./worker.js";
 import type { Role } from "./workers/runtime.js";
-import { publishers, queueOf, replicaNames, services } from "./workload.js";
+import { partitioned, publishers, queueOf, replicaNames, services } from "./workload.js";
 
 export type Load = {
   readonly seed: string;
   readonly rate: number;
   readonly ackFirst: boolean;
+  readonly competing: boolean;
   readonly policy: boolean;
 };
 
@@ -37,16 +38,23 @@ export class System {
     return [...this.publishers, ...this.consumers, ...this.listers];
   }
 
+  /** Those of the partitioned service, running or not. */
+  get replicas(): Worker[] {
+    return this.consumers.filter(({ name }) => replicaNames(partitioned.name).includes(name));
+  }
+
   /** Usable while the cluster is `whole()`. */
   get management(): ManagementApi {
     return new ManagementApi(this.nodes[0]?.managementUrl ?? "");
   }
 
   /** Consumers go first: an event that is published before their queues exist is rightly never delivered. */
-  async start({ seed, rate, ackFirst, policy }: Load): Promise<void> {
+  async start({ seed, rate, ackFirst, competing, policy }: Load): Promise<void> {
     for (const [index, { name }] of services.entries()) {
       for (const replica of replicaNames(name)) {
-        this.consumers.push(await this.#hire(replica, { program: "consumer", index, seed, ackFirst, policy }));
+        this.consumers.push(
+          await this.#hire(replica, { program: "consumer", index, seed, ackFirst, competing, policy }),
+        );
       }
     }
     await Promise.all(this.consumers.map((worker) => worker.start()));

@@ -37,6 +37,17 @@ export class Worker {
     return new Worker({ ...role, name, folder, urls: proxies.map(({ url }) => url) }, proxies, journal);
   }
 
+  get isRunning(): boolean {
+    return this.#life !== undefined && !this.#life.ending;
+  }
+
+  /** Freezes the process, with its sockets open, until the returned function is called. */
+  hang(): () => void {
+    const child = this.#life?.child;
+    child?.kill("SIGSTOP");
+    return () => void child?.kill("SIGCONT");
+  }
+
   /** Does the same to its link to every node, so that failing over is no way out. */
   links(act: (proxy: FaultProxy) => void): void {
     this.#proxies.forEach(act);

@@ -19,3 +19,8 @@ export function reasonOf(error: unknown): string {
   const { code, path } = error as NodeJS.ErrnoException;
   return (path !== undefined && fileFaults[code ?? ""]) || error.message || code || error.name;
 }
+
+/** The text, with the password of any URL in it hidden. */
+export function withoutPasswords(text: string): string {
+  return text.replace(/(:\/\/[^\s:/]*:)\S*@/g, "$1***@");
+}

@@ -2,7 +2,7 @@ import { mkdir, writeFile } from "node:fs/promises";
 import { dirname } from "node:path";
 import { styleText } from "node:util";
 import { printable } from "../spec/text.js";
-import { ExitCode, reasonOf } from "./errors.js";
+import { ExitCode, reasonOf, withoutPasswords } from "./errors.js";
 
 type Style = "red" | "yellow" | "green" | "bold" | "dim";
 
@@ -49,7 +49,7 @@ export function* jsonPieces(report: object): Iterable<string> {
 
 /** Says on standard error, in one line, why a command failed. The password of any URL in it is hidden. */
 export function complain(reason: string): void {
-  process.stderr.write(`hopline: ${printable(reason.replace(/(:\/\/[^\s:/]*:)\S*@/g, "$1***@"))}\n`);
+  process.stderr.write(`hopline: ${printable(withoutPasswords(reason))}\n`);
 }
 
 /**

@@ -9,6 +9,6 @@ await main(async (args) => {
   const needsBroker = !args.includes("--help") && !args.includes("-h");
   if (needsBroker && !(await canStartBrokers()))
     throw new Error(`the benchmark starts a broker. ${await whatToInstall()}`);
-  if (needsBroker && args.includes("postgres")) await providePostgres();
+  if (needsBroker && (args.includes("postgres") || args.includes("scaling"))) await providePostgres();
   return run(process.execPath, ["dist/bench/main.js", ...args]);
 });

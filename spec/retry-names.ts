@@ -10,6 +10,11 @@ export function deadQueueName(queue: string): string {
   return queue + deadSuffix;
 }
 
+/** The exchange that exists while the queue's consumer holds messages beyond its prefetch, behind a failing key. */
+export function heldBackMarkName(queue: string): string {
+  return `${queue}.held`;
+}
+
 /** The queue whose dead queue has this name, if it is such a name. */
 export function ownerOfDeadQueue(name: string): string | undefined {
   return name.endsWith(deadSuffix) ? name.slice(0, -deadSuffix.length) : undefined;

@@ -45,10 +45,10 @@ export class Bus {
   }
 
   /** A connection that has not started. */
-  service(serviceName: string, options: Partial<ConnectionOptions> = {}) {
+  service(serviceName: string, options: Partial<ConnectionOptions> = {}, Release = Connection) {
     const log = (level: string) => (message: string) => void this.logs.push(`${level}: ${message}`);
     const logger = { debug: log("debug"), info: log("info"), warn: log("warn"), error: log("error") };
-    const connection = new Connection({ url: this.url, serviceName, logger, ...options });
+    const connection = new Release({ url: this.url, serviceName, logger, ...options });
     this.#finished(() => connection.close({ timeoutMs: 200 }));
     return connection;
   }

@@ -19,7 +19,7 @@ export const targetOf = (file: string, specifier: string) => posix.join(posix.di
 export function sourcesOf(folder: string): Map<string, string> {
   const files = readdirSync(join(root, folder), { recursive: true })
     .map((path) => `${folder}/${path.replaceAll("\\", "/")}`)
-    .filter((path) => /\.[cm]?[jt]s$/.test(path) && !/\/(test|node_modules)\//.test(path));
+    .filter((path) => /\.[cm]?[jt]sx?$/.test(path) && !/\/(test|node_modules)\//.test(path));
   return new Map(files.map((file) => [file, readFileSync(join(root, file), "utf8")]));
 }
 
@@ -29,7 +29,8 @@ export function circlesIn(sources: Map<string, string>, groupOf = (file: string)
   for (const [file, source] of sources) {
     const targets = importsOf(source)
       .filter((specifier) => specifier.startsWith("."))
-      .map((specifier) => groupOf(targetOf(file, specifier).replace(/\.js$/, ".ts")));
+      .map((specifier) => targetOf(file, specifier).replace(/\.js$/, ".ts"))
+      .map((target) => groupOf(sources.has(`${target}x`) ? `${target}x` : target));
     const from = groupOf(file);
     arrows.set(from, new Set([...(arrows.get(from) ?? []), ...targets.filter((target) => target !== from)]));
   }

@@ -19,6 +19,7 @@ const mayImport = {
     "spec/checks/spelling.js",
     "spec/diagram/",
     "spec/maps.js",
+    "spec/partition-names.js",
     "spec/retry-names.js",
     "spec/text.js",
     "spec/topology/vocabulary.js",
@@ -31,7 +32,7 @@ const mayImport = {
 /** The folders of transport/, from the top. Its entry points stand above them all. */
 const layers = [
   ["connection", "testing"],
-  ["request", "parked"],
+  ["request", "parked", "partitions"],
   ["consume"],
   ["publish"],
   ["link", "telemetry"],
@@ -40,6 +41,9 @@ const layers = [
   ["driver"],
   ["base"],
 ];
+
+/** It runs in a browser, and only its build has the view library. */
+const page = "cli/console/page/";
 
 /** The folder that a path has within its part, or `""`. */
 const folderOf = (path) => path.split("/").slice(1, -1)[0] ?? "";
@@ -53,11 +57,16 @@ function isAllowed(file, specifier) {
   const part = file.split("/")[0];
   if (specifier.startsWith(".")) {
     const target = targetOf(file, specifier);
+    if (file.startsWith(page))
+      return [page, "cli/console/api.js", "cli/console/wording.js"].some((each) => target.startsWith(each));
+    if (target.startsWith(page)) return false;
     if (!target.startsWith(`${part}/`)) return mayImport[part].some((allowed) => target.startsWith(allowed));
     if (part === "extensions") return folderOf(file) === folderOf(target);
     return part !== "transport" || pointsDown(folderOf(file), folderOf(target));
   }
   if (part === "spec") return false;
+  if (file.startsWith(page) || specifier.startsWith("preact"))
+    return file.startsWith(page) && specifier.startsWith("preact");
   const name = specifier.split("/", specifier.startsWith("@") ? 2 : 1).join("/");
   if (name === "hopline") return specifier === "hopline/package.json" || mayImport[part].includes(specifier);
   if (name === "amqplib" && ["transport", "extensions"].includes(part))
@@ -99,10 +108,10 @@ it("asks no value of a user's whether it is an instance of this realm's Date or 
 describe("the layers of transport/", () => {
   const files = [...sourcesOf("transport").keys()];
 
-  it("hold all of its folders, of which there are 15 at most", () => {
+  it("hold all of its folders, of which there are 16 at most", () => {
     expect(new Set(files.map(folderOf))).toEqual(new Set(["", ...layers.flat()]));
     const folders = new Set(files.map((file) => posix.dirname(file)).filter((folder) => folder !== "transport"));
-    expect(folders.size).toBeLessThanOrEqual(15);
+    expect(folders.size).toBeLessThanOrEqual(16);
   });
 
   it("are those in the manual's picture", () => {
@@ -125,6 +134,9 @@ describe("this test", () => {
     ["tck/b/a.ts", 'const x = require("../../transport/index.js");'],
     ["tck-adapter/a.ts", 'import { x } from "../transport/index.js";'],
     ["cli/a.ts", 'import { x } from "../spec/index.js";'],
+    ["cli/console/a.ts", 'import { h } from "preact";'],
+    ["cli/console/a.ts", 'import { x } from "./page/format.js";'],
+    ["cli/console/page/a.tsx", 'import { x } from "../routes.js";'],
     ["examples/a.ts", 'import { x } from "hopline/dist/transport/plan.js";'],
     ["transport/publish/a.ts", 'import type { X } from "../connection/b.js";'],
     ["transport/link/a.ts", 'type X = import("../telemetry/b.js").X;'],

@@ -100,6 +100,7 @@ export type { OneOrMany } from "./base/one-or-many.js";
 export { Connection } from "./connection/connection.js";
 export type { ConnectionEvents, ConnectionStatus, Health } from "./connection/events.js";
 export type { ConnectionOptions, QueueConsumerOptions } from "./connection/options.js";
+export { type BatchContext, type BatchHandler, type BatchOptions, inBatches } from "./consume/in-batches.js";
 export type {
   ConsumerOptions,
   Handler,
@@ -111,8 +112,9 @@ export type { GrowingRetry, RetryOptions } from "./consume/settle/retry-options.
 export type { QueueCounts } from "./driver/driver.js";
 export type { Role, Stall } from "./link/events.js";
 export type { BrokerOptions, Credentials, Pem, ReconnectOptions, TlsOptions } from "./link/options.js";
+export type { QueueCountOptions } from "./link/queue-counts.js";
 export { type Codec, type CodecContext, NoData } from "./message/codec.js";
-export type { Consumer, ConsumerHealth, ConsumerStatus, DrainOptions } from "./message/consumer.js";
+export type { Consumer, ConsumerHealth, ConsumerStatus, DrainOptions, PartitionsHealth } from "./message/consumer.js";
 export type { AbandonedMessage, ConsumerEvents, FailedMessage, RetriedMessage } from "./message/consumer-events.js";
 export {
   type ContractOptions,
@@ -148,6 +150,7 @@ export type {
 } from "./message/middleware.js";
 export type {
   ContractAmongOthers,
+  InferredEvent,
   KeyedEvent,
   ListedKey,
   ReceivedEvent,

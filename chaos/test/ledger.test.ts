@@ -12,7 +12,8 @@ import { faultKinds, schedule, shortRunFaults } from "../schedule.js";
 const offered = (n, at = 1) => ({ kind: "offered", n, at });
 const published = (n, outcome = "confirmed", at = 2) => [offered(n), { kind: "settled", n, at, outcome }];
 const handled = (n, service) => ({ kind: "handled", n, service, by: `${service}-1` });
-const everywhere = (n) => [handled(n, "billing"), handled(n, "shipping")];
+const ordered = (n) => [handled(n, "shipping"), handled(n, "accounts")];
+const everywhere = (n) => [handled(n, "billing"), ...ordered(n)];
 
 function ledgerOf(...entries) {
   const ledger = new Ledger();
@@ -21,19 +22,19 @@ function ledgerOf(...entries) {
 }
 
 const verdict = (...entries) =>
-  failuresOf({ account: ledgerOf(...entries).account(), stalls: [], listings: [], mishaps: [] });
+  failuresOf({ account: ledgerOf(...entries).account(), stalls: [], listings: [], overlaps: [], mishaps: [] });
 
 describe("a run", () => {
   test("passes with duplicates, parked events and publishes that failed in time", () => {
     const parked = { kind: "parked", n: 1, service: "billing" };
     const doubtful = [...published(2, "OUTCOME_UNKNOWN"), handled(2, "billing"), ...published(3, "NOT_SENT")];
-    expect(
-      verdict(published(0), everywhere(0), everywhere(0), published(1), parked, handled(1, "shipping"), doubtful),
-    ).toEqual([]);
+    expect(verdict(published(0), everywhere(0), everywhere(0), published(1), parked, ordered(1), doubtful)).toEqual([]);
   });
 
   test("fails when one service misses one event", () => {
-    expect(verdict(published(7), handled(7, "billing"))).toEqual(["1 confirmed events lost at shipping, such as 7"]);
+    expect(verdict(published(7), handled(7, "billing"), handled(7, "accounts"))).toEqual([
+      "1 confirmed events lost at shipping, such as 7",
+    ]);
   });
 
   test("fails when a publish never settles, or settles long after its own deadline", () => {
@@ -54,20 +55,24 @@ describe("a run", () => {
     expect(verdict(events, [1, 0, 200, 0].flatMap(everywhere))).toEqual([]);
     expect(verdict(events, [200, 1, 0].flatMap(everywhere))).toEqual([
       "1 events handled out of order at shipping, such as 0",
+      "1 events handled out of order at accounts, such as 0",
     ]);
   });
 
-  test("has recovered only when fresh events of every publisher reach every service", () => {
+  test.each([
+    ["shipping", "every publisher reach it", (n) => n % 2 === 1],
+    ["accounts", "every key reach it", (n) => n % 50 === 49],
+  ])("has recovered at %s only when fresh events of %s", (service, _, isLate) => {
+    const fresh = Array.from({ length: 200 }, (_, n) => n);
+    const arrivals = fresh.flatMap(everywhere).filter((entry) => entry.service !== service || !isLate(entry.n));
     const ledger = ledgerOf(
-      offered(0, 10),
-      offered(1, 1),
-      offered(3, 10),
-      everywhere(0),
-      everywhere(1),
-      handled(3, "billing"),
+      fresh.map((n) => offered(n, 10)),
+      offered(399, 1),
+      everywhere(399),
+      arrivals,
     );
     expect(ledger.flowsSince(5)).toBe(false);
-    ledger.record(handled(3, "shipping"));
+    ledger.record(handled(199, service));
     expect(ledger.flowsSince(5)).toBe(true);
   });
 });
@@ -98,9 +103,9 @@ test("a seed decides the faults, and one round of them holds every kind", () => 
   fc.assert(property, { seed: 1, numRuns: 25 });
 });
 
-test("a short run meets a node that stays down, one that is cut off, and a rolling restart", () => {
+test("a short run meets a node that stays down, one that is cut off, a rolling restart, and a replica that hangs", () => {
   expect(schedule("any", shortRunFaults).map(({ kind }) => kind)).toEqual(
-    expect.arrayContaining(["consumer-node-down", "cut-off-consumer-node", "rolling-restart"]),
+    expect.arrayContaining(["consumer-node-down", "cut-off-consumer-node", "rolling-restart", "replica-hangs"]),
   );
 });
 

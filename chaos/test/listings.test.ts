@@ -10,7 +10,13 @@ const fetched = (...events) => events.map((n) => ({ kind: "parked", n, service: 
 const lost = (at) => ({ kind: "node-lost", at });
 
 const verdict = (...entries) =>
-  failuresOf({ account: new Ledger().account(), stalls: [], listings: listingsIn(entries.flat()), mishaps: [] });
+  failuresOf({
+    account: new Ledger().account(),
+    stalls: [],
+    listings: listingsIn(entries.flat()),
+    overlaps: [],
+    mishaps: [],
+  });
 const shortAt = (...entries) => listingsIn(entries)[0].short.map(({ at }) => at);
 
 test("a run passes when listings grow or fail, and all that they showed is there at the end", () => {
@@ -48,6 +54,12 @@ test("a listing that got no answer excuses one batch, even after full listings",
   const late = 13_000 + heldAtMostMs;
   const after = [listed(14_000, ...all.slice(10)), listed(15_000, ...all.slice(11)), listed(late, ...all.slice(1))];
   expect(shortAt(...before, ...after)).toEqual([15_000, late]);
+});
+
+test("one that got no answer after its first batch excuses the second, which is larger", () => {
+  const all = Array.from({ length: 120 }, (_, n) => n);
+  const before = [listed(1_000, ...all), { ...failed(12_000, 10), startedAt: 2_000 }, listed(13_000, ...all)];
+  expect(shortAt(...before, listed(14_000, ...all.slice(100)), listed(15_000, ...all.slice(101)))).toEqual([15_000]);
 });
 
 test("the loss of a node excuses short listings only if it met one under way", () => {

@@ -8,8 +8,8 @@ const health = (worker, state, at) => ({ kind: "health", worker, state, at: at *
 const offered = (n, at) => ({ kind: "offered", n, at: at * 1_000 });
 const settled = (n, at, outcome = "confirmed") => ({ kind: "settled", n, outcome, at: at * 1_000 });
 const ran = (n, at, service = "billing", kind = "handled") => ({ kind, n, service, by: "any", at: at * 1_000 });
-/** An event that is confirmed, and that the other service handles at once. */
-const waiting = (n, at) => [settled(n, at), ran(n, at, "shipping")];
+/** An event that is confirmed, and that the other services handle at once. */
+const waiting = (n, at) => [settled(n, at), ran(n, at, "shipping"), ran(n, at, "accounts")];
 const allReady = ["billing-1", "billing-2", "patient", "hasty"].map((worker) => health(worker, "ready", 0));
 const aMinute = [...waiting(0, 10), ran(0, 70)];
 
@@ -18,7 +18,7 @@ const verdicts = (...entries) =>
   stallsOf(...entries).map((stall) => [stall.who, stall.from / 1_000, stall.to / 1_000, isUnreported(stall)]);
 
 test("a run fails when a service stands still while its replicas say ready", () => {
-  const outcome = { account: new Ledger().account(), listings: [], mishaps: [] };
+  const outcome = { account: new Ledger().account(), listings: [], overlaps: [], mishaps: [] };
   expect(failuresOf({ ...outcome, stalls: stallsOf(aMinute) })).toEqual([
     "billing stood still for 60.00 s from 1970-01-01T00:00:10.000Z, and said ready for 60.00 s on end",
   ]);

@@ -17,6 +17,7 @@ export type Role =
       readonly index: number;
       readonly seed: string;
       readonly ackFirst: boolean;
+      readonly competing: boolean;
       readonly policy: boolean;
     }
   | { readonly program: "lister" }

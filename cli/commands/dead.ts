@@ -133,8 +133,11 @@ async function redriveOrPurge(deed: Deed, name: string, options: Options): Promi
 
   const scope = await unlessInterrupted(resolveName(broker, name, { ...options, purpose: "change" }), signal);
   remarkOn(scope?.caveat);
+  const names = scope?.targets.map(({ queue }) => queue.name) ?? [];
   const unhandled =
-    scope && deed === "redrive" ? await unlessInterrupted(readUnhandled(broker, scope, remark), signal) : undefined;
+    scope && deed === "redrive"
+      ? await unlessInterrupted(readUnhandled(broker, names, scope.api, remark), signal)
+      : undefined;
   const changing = { dryRun, declare, unhandled, agree: isAsked ? agree : undefined, remark, signal };
   const queues = scope ? await change(deed, scope, options, changing) : [];
 

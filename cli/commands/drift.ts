@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, Option } from "commander";
-import { checkTopologies, type Finding, type FindingCode, type Severity, type Topology } from "hopline/spec";
+import type { Severity } from "hopline/spec";
 import type { BindingInfo } from "hopline/tck";
 import { printable } from "../../spec/text.js";
 import { confirm, remark, requireSomeoneToAsk } from "../dialogue.js";
-import { ExitCode, reasonOf, WrongCall } from "../errors.js";
-import { filesHelp, TopologyFiles } from "../input/topology-files.js";
+import { ExitCode, reasonOf } from "../errors.js";
+import { readAmqpTopologies } from "../input/amqp-topologies.js";
+import { filesHelp } from "../input/topology-files.js";
 import { addBrokerOptions, Broker, type BrokerFlags } from "../live/broker.js";
 import { Declared } from "../live/declared.js";
 import { type Drift, driftSeverities } from "../live/drift/finding.js";
@@ -32,14 +33,6 @@ interface Report {
   pruned: { exchange: string; queue: string; routingKey: string; arguments: BindingInfo["arguments"] }[];
 }
 
-/** With one of these in a file, a binding that is in use would look stale. */
-const incomplete: readonly FindingCode[] = [
-  "empty-service-name",
-  "empty-exchange-name",
-  "missing-queue-name",
-  "missing-routing-key",
-];
-
 /** The broker lists a new consumer within its statistics interval, by default 5 s. */
 const statisticsWait = { totalMs: 10_000, stepMs: 1000 };
 
@@ -61,7 +54,7 @@ async function run(paths: string[], options: Options): Promise<void> {
   const ignored = codesIn("--ignore", options.ignore, Object.keys(driftSeverities));
   if (options.prune && !options.yes) requireSomeoneToAsk("--prune removes bindings");
   const broker = new Broker(options);
-  const declared = new Declared(await readTopologies(paths));
+  const declared = new Declared(await readAmqpTopologies(paths));
   const compare = async (): Promise<Drift[]> => {
     const live = await withPoliciesInForce(broker, await readVhost(broker));
     const uncounted = new Map<string, Obstacle>();
@@ -92,33 +85,6 @@ async function run(paths: string[], options: Options): Promise<void> {
   };
   process.exitCode = report.passed ? ExitCode.ok : ExitCode.failure;
   await deliver(options.json ? jsonPieces(report) : text(report));
-}
-
-async function readTopologies(paths: string[]): Promise<Topology[]> {
-  const input = await TopologyFiles.read(paths);
-  const isAmqp = (topology: Topology): boolean => topology.transport !== "nats";
-  for (const [topologyIndex, topology] of input.topologies.entries()) {
-    const fault = isAmqp(topology) ? firstGapIn(topology) : undefined;
-    if (!fault) continue;
-    const { file, path } = input.placeOf(topologyIndex, fault.endpointIndex);
-    throw new WrongCall(`${file}: ${path}: ${fault.message}. ${fault.fix}`);
-  }
-  const topologies = input.topologies.filter(isAmqp);
-  if (topologies.length === 0) throw new WrongCall(`${paths.join(", ")}: no AMQP topology, only NATS ones`);
-  return topologies;
-}
-
-/** Each endpoint is checked alone, which spares the cost of matching keys and schemas across a whole system. */
-function firstGapIn(topology: Topology): Finding | undefined {
-  const gapAmong = (endpoints: Topology["endpoints"]): Finding | undefined =>
-    checkTopologies([{ ...topology, endpoints }]).find(({ code }) => incomplete.includes(code));
-  const ofService = gapAmong([]);
-  if (ofService) return ofService;
-  for (const [endpointIndex, endpoint] of topology.endpoints.entries()) {
-    const gap = gapAmong([{ ...endpoint, schema: undefined, responseSchema: undefined }]);
-    if (gap) return { ...gap, endpointIndex };
-  }
-  return undefined;
 }
 
 /** Resolves to the bindings that it removed, and the drift that is left. */

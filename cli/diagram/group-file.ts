@@ -8,8 +8,12 @@ import { complain } from "../terminal.js";
 
 const form = 'Write each group with a list of its services, as in {"Sales": ["orders", "billing-*"]}.';
 
-/** Reads the file of `--groups`, or `-`. A name that fits no service is only a warning: the map may cover more files. */
-export async function readGroups(path: string, services: readonly string[]): Promise<GroupMap> {
+/**
+ * Reads the file of `--groups`, or `-`. A name that fits no service is only a warning: the map may cover more files.
+ *
+ * @param services Nothing where they are not known yet.
+ */
+export async function readGroups(path: string, services: readonly string[] | undefined): Promise<GroupMap> {
   const file = fileNamed(path);
   const json = await readJson(file);
   if (typeof json !== "object" || json === null || Array.isArray(json)) {
@@ -28,6 +32,7 @@ export async function readGroups(path: string, services: readonly string[]): Pro
       groupsByName.set(name, group);
     }
   }
+  if (!services) return json as GroupMap;
   const known = new Set(services);
   const unknown = [...groupsByName.keys()].filter(
     (name) => !(name.includes("*") ? services.some((service) => matchesGlob(name, service)) : known.has(name)),

@@ -19,6 +19,9 @@ export interface Density {
   readonly short: boolean;
   /** A longer name loses its middle. */
   readonly characters: number;
+  /** The least width of a service, and the room that it keeps beside its name. */
+  readonly least: number;
+  readonly aside: number;
   readonly spacing: Spacing;
 }
 
@@ -32,11 +35,12 @@ const roomy: Density = {
   arcs: 26,
   short: false,
   characters: 32,
+  least: 0,
+  aside: 0,
   spacing: { across: 70, down: 44 },
 };
 
-/** The first that fits on the screen is taken, or else the last. */
-const densities: Density[] = [
+const forNames: Density[] = [
   roomy,
   { ...roomy, font: 13, header: 26, row: 19, gap: 3, alone: 26, short: true, spacing: { across: 56, down: 30 } },
   {
@@ -49,6 +53,8 @@ const densities: Density[] = [
     arcs: 0,
     short: true,
     characters: 24,
+    least: 0,
+    aside: 0,
     spacing: { across: 30, down: 12 },
   },
 ];
@@ -66,7 +72,8 @@ export interface OverviewLayout extends Size {
   readonly arcs: readonly { bundle: Bundle<Member>; path: string }[];
 }
 
-export function layOutOverview({ boxes, bundles, inner }: Overview): OverviewLayout {
+/** @param densities The first that fits on the screen is taken, or else the last. */
+export function layOutOverview({ boxes, bundles, inner }: Overview, densities = forNames): OverviewLayout {
   const fits = (each: Density): boolean => scaleOf(sizesOf(boxes, each), each.spacing, screen) >= 0.95;
   const density = densities.find(fits) ?? (densities.at(-1) as Density);
   // More lines than this hide each other.
@@ -127,11 +134,14 @@ function arcRoomOf(box: Box, { arcs }: Density): number {
 
 /** Boxes with one list of services are equally wide, so that any two can change places. */
 function sizesOf(boxes: readonly Box[], density: Density): Size[] {
-  const { font, header, row, gap, alone, padding, characters } = density;
+  const { font, header, row, gap, alone, padding, characters, least, aside } = density;
   const room = (text: string, note = ""): number =>
     Math.min(widthOf(text, font), widthOf("x".repeat(characters), font)) + widthOf(note, font) + 2 * padding + 1;
   const sizes = boxes.map((box): Size => {
-    const widest = box.members.reduce((most, each) => Math.max(most, room(labelOf(each, density), noteOf(each))), 0);
+    const widest = box.members.reduce(
+      (most, each) => Math.max(most, room(labelOf(each, density), noteOf(each)) + aside),
+      least,
+    );
     const title = room(box.name || "(unnamed)");
     if (box.role !== "group") return { width: Math.max(title, widest), height: alone };
     const { across, rows } = shapeOf(box);

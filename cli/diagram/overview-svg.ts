@@ -1,4 +1,4 @@
-import { colours } from "../../spec/diagram/kinds.js";
+import { colours, partitionsNote } from "../../spec/diagram/kinds.js";
 import {
   type Box,
   type Bundle,
@@ -115,7 +115,7 @@ function drawService(member: Member, card: Card, { frameOf, density }: OverviewL
   const role = member.box.role === "group" ? "member" : member.box.role;
   return [
     `<g class="card ${role}" data-card="${card.index}" transform="translate(${frame.x} ${frame.y})">`,
-    tooltip([member.name || "(unnamed)"], findings),
+    tooltip([member.name || "(unnamed)", partitionsNote(member.partitions)].filter(Boolean), findings),
     rectangle(frame, padding / 2),
     text(markup(label) + (note && `<tspan class="hears">${note}</tspan>`), padding, frame.height, font),
     findings.length > 0

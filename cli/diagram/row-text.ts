@@ -1,5 +1,5 @@
 import type { Endpoint, Transport } from "hopline/spec";
-import { answers, channelName, type Kind, kindOf } from "../../spec/diagram/kinds.js";
+import { answers, channelName, type Kind, kindOf, partitionsNote } from "../../spec/diagram/kinds.js";
 
 /** An endpoint in a few words, such as "calls Invoice.Generate billing". */
 export interface RowText {
@@ -36,7 +36,7 @@ export function describeEndpoint(endpoint: Endpoint, transport: Transport | unde
     kind,
     verb: destinationExchange ? "binds" : verbs[kind][direction],
     key: endpoint.routingKey || "(any key)",
-    note: [transport === "nats" && "NATS", place].filter(Boolean).join(" "),
+    note: [transport === "nats" && "NATS", place, partitionsNote(endpoint.partitions)].filter(Boolean).join(" "),
     detail: detail.filter(Boolean).join(", "),
     answers: answers(endpoint),
   };

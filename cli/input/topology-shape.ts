@@ -43,6 +43,7 @@ const endpointFields = fieldsOf<Endpoint>({
   anyRoutingKey: flag,
   messageType: text,
   ephemeral: flag,
+  partitions: { expected: "a whole number", accepts: Number.isInteger },
   schema: object,
   responseSchema: object,
   responseKey: text,

@@ -8,6 +8,7 @@ import {
 } from "hopline/spec";
 import type { BindingInfo } from "hopline/tck";
 import { entryOf } from "../../spec/maps.js";
+import { mostPartitions } from "../../spec/partition-names.js";
 import { isNamedAfter, readExchangeName, readQueueName } from "./names.js";
 
 /** An exchange that a service needs. */
@@ -26,6 +27,7 @@ export interface DeclaredQueue {
   readonly isExternal: boolean;
   /** If gomessaging's names give the queue to that service alone: the exchange that it is named after. */
   ownExchange?: string;
+  partitions?: number;
 }
 
 /** A binding that a service needs. */
@@ -86,16 +88,22 @@ export class Declared {
 
     if (destinationExchange) this.#addExchange(service, destinationExchange, undefined);
     else if (queueName && (consumes || !hasExchange)) {
-      const queue = entryOf(this.queues, queueName, () => ({
-        service,
-        name: queueName,
-        isConsumed: false,
-        isExternal: !!external,
-      }));
+      const queue = entryOf(
+        this.queues,
+        queueName,
+        (): DeclaredQueue => ({
+          service,
+          name: queueName,
+          isConsumed: false,
+          isExternal: !!external,
+        }),
+      );
       const owner = consumes && named ? readQueueName(queueName, exchange) : undefined;
       if (owner !== undefined && isNamedAfter(owner, service)) Object.assign(queue, { service, ownExchange: source });
       else if (consumes && !queue.isConsumed) queue.service = service;
       queue.isConsumed ||= consumes;
+      // `check` reports a count that is out of range.
+      if (consumes && endpoint.partitions) queue.partitions = Math.min(endpoint.partitions, mostPartitions);
     }
 
     const destination = destinationExchange || queueName;

@@ -10,12 +10,13 @@ import { entryOf } from "../../spec/maps.js";
 import { ownerOfDeadQueue } from "../../spec/retry-names.js";
 import { topologyVocabulary } from "../../spec/topology/vocabulary.js";
 import { ephemeralSuffix, isEphemeral, isNamedAfter, readExchangeName, readQueueName, tailService } from "./names.js";
+import { intakeOf } from "./partitions.js";
 import type { VhostState } from "./vhost.js";
 
 /** A broker keeps no record of who publishes. With this service in their place, no check finds a key unpublished. */
-const unknownSenders = "(unknown senders)";
+export const unknownSenders = "(unknown senders)";
 /** Stands for whoever reads a queue whose name and connections name no service. */
-const unknownReaders = "(unknown readers)";
+export const unknownReaders = "(unknown readers)";
 
 /** The topologies that a vhost implies, and the exchanges of kinds that a topology cannot hold. */
 export function discover(state: VhostState): { topologies: Topology[]; leftOut: ExchangeInfo[] } {
@@ -38,7 +39,7 @@ export function discover(state: VhostState): { topologies: Topology[]; leftOut: 
     }
     const owner = queue && ownerOf(queue, exchange, state);
     if (owner === tailService) continue;
-    const endpoint = consumerOf(binding, exchange, queue, owner === undefined);
+    const endpoint = { ...consumerOf(binding, exchange, queue, owner === undefined), ...partitionsOf(queue, state) };
     for (const service of owner ? [owner] : readersOf(queue, state)) add(service, endpoint);
     if (owner && endpoint.pattern === "service-response") add(owner, senderTo(requestsBehind(exchange)));
     else if (readExchangeName(exchange)?.pattern !== "service-response") add(unknownSenders, senderTo(exchange));
@@ -49,7 +50,7 @@ export function discover(state: VhostState): { topologies: Topology[]; leftOut: 
     const place = { pattern: "queue-publish", exchangeName: DefaultExchangeName, exchangeKind: "" } as const;
     const queueName = queue.name;
     for (const service of readersOf(queue, state))
-      add(service, { direction: "consume", ...place, queueName, routingKey: "#" });
+      add(service, { direction: "consume", ...place, queueName, routingKey: "#", ...partitionsOf(queue, state) });
     add(unknownSenders, { direction: "publish", ...place, queueName, anyRoutingKey: true });
   }
 
@@ -112,8 +113,14 @@ function requestsBehind(responses: ExchangeInfo): Pick<ExchangeInfo, "name" | "t
   return { name: serviceRequestExchangeName(readExchangeName(responses)?.stem ?? ""), type: "direct" };
 }
 
-function isWorkQueue(queue: QueueInfo, { ladders }: VhostState): boolean {
-  return !isEphemeral(queue) && ownerOfDeadQueue(queue.name) === undefined && !ladders.has(queue.name);
+function isWorkQueue(queue: QueueInfo, { ladders, partitions }: VhostState): boolean {
+  const owner = ownerOfDeadQueue(queue.name) ?? intakeOf(queue.name, partitions);
+  return !isEphemeral(queue) && owner === undefined && !ladders.has(queue.name);
+}
+
+function partitionsOf(queue: QueueInfo | undefined, state: VhostState): Pick<Endpoint, "partitions"> {
+  const partitions = queue && state.partitions.get(queue.name)?.count;
+  return partitions ? { partitions } : {};
 }
 
 function sorted<T>(map: ReadonlyMap<string, T>): [string, T][] {

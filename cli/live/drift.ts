@@ -7,6 +7,7 @@ import { abandonedQueues, answersFor, countedFor, leftQueues } from "./drift/aba
 import { extraBindings, formerOwnerOf, missingBindings } from "./drift/bindings.js";
 import { type Drift, restart } from "./drift/finding.js";
 import { orphans, unrelayedEvents } from "./drift/ladders.js";
+import { partitionDrift } from "./drift/partitions.js";
 import { harmfulPolicies, slowFailovers } from "./drift/policies.js";
 import { parkedMessages, queueDrift, unknownCounts } from "./drift/queues.js";
 import { countHeld, heldIn } from "./held.js";
@@ -15,10 +16,12 @@ import type { Counts, VhostState } from "./vhost.js";
 
 /** The queues whose counts {@link findDrift} needs. */
 export function queuesToCount(declared: Declared, live: VhostState): string[] {
+  const left = leftQueues(declared, live);
   const unbindable = live.bindings.filter((each) => formerOwnerOf(each, declared, live));
   return [
     ...declared.consumedQueues.flatMap(({ name }) => [name, deadQueueName(name)]),
-    ...leftQueues(declared, live).flatMap(countedFor),
+    ...left.flatMap(countedFor),
+    ...[...declared.consumedQueues, ...left].flatMap(({ name }) => live.partitions.get(name)?.queues ?? []),
     ...unbindable.map(({ destination }) => destination),
     ...live.ladders.prefixes.flatMap((prefix) => [ladderName(prefix, "orphans"), ladderName(prefix, "relay")]),
   ];
@@ -43,11 +46,13 @@ export function findDrift(
   uncounted: ReadonlyMap<string, Obstacle> = new Map(),
 ): Drift[] {
   const left = leftQueues(declared, live);
+  const own = [...declared.consumedQueues, ...left.filter((each) => answersFor(each, live, counts))];
   return [
     ...exchangeDrift(declared, live),
     ...queueDrift(declared, live, counts),
     ...abandonedQueues(left, live, counts),
-    ...parkedMessages([...declared.consumedQueues, ...left.filter((each) => answersFor(each, live, counts))], counts),
+    ...partitionDrift(own, live, counts),
+    ...parkedMessages(own, counts),
     ...missingBindings(declared, live),
     ...extraBindings(declared, live, counts),
     ...orphans(live, counts),

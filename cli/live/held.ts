@@ -1,7 +1,8 @@
 import type { ManagementApi, QueueInfo } from "hopline/tck";
+import { count } from "../terminal.js";
 
 /** The broker renews its statistics every five seconds. */
-const statisticsAgeMs = 8000;
+export const statisticsAgeMs = 8000;
 
 /** The dead queue's name, if the statistics show messages that someone holds. No count over AMQP includes those. */
 export function heldIn(dead: QueueInfo | undefined): string | undefined {
@@ -14,4 +15,8 @@ export async function countHeld(api: ManagementApi, dead: string): Promise<numbe
     const held = (await api.queue(dead))?.messages_unacknowledged ?? 0;
     if (held === 0 || performance.now() > end) return held;
   }
+}
+
+export function heldByAnother(held: number): string {
+  return `Another reader holds ${count(held, "more message")}. Try again once it has ended.`;
 }

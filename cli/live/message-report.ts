@@ -24,10 +24,18 @@ export interface MessageRecord {
   undecodable?: string;
 }
 
+/** The start of a body. */
+export interface Opening extends Pick<Content, "kind" | "problem"> {
+  readonly text: string;
+  readonly isCut: boolean;
+}
+
 type Facts = readonly (readonly [string, string | undefined])[];
 
 /** A multiple of three, so that the pieces' Base64 can be joined. */
 const bytesInPiece = 3 * 2 ** 12;
+const cheapToParse = 2 ** 16;
+const mostBytesShown = 256;
 
 /** One message, for a person or a program. Nothing in it can steer a terminal. */
 export class MessageReport {
@@ -86,6 +94,30 @@ export class MessageReport {
     return this.#caveatPrefix() + printable(text.slice(0, length)) + rest;
   }
 
+  /** The record without its body. In structured mode, only a small body is parsed for the attributes. */
+  get envelope(): MessageRecord {
+    const content = this.#content;
+    const parses = this.#isStructured && content.kind === "json" && content.source.length <= cheapToParse;
+    return this.#envelope(parses ? content.value : undefined);
+  }
+
+  /** How the body begins: as text, with JSON indented or on one line, or as bytes in hexadecimal. */
+  opening(length: number, indent = ""): Opening {
+    const content = this.#content;
+    const about = { kind: content.kind, problem: content.problem };
+    if (content.kind === "bytes") {
+      const shown = Buffer.from(content.bytes.subarray(0, Math.min(length / 3, mostBytesShown)));
+      const text = shown.toString("hex").replace(/..(?!$)/g, "$& ");
+      return { ...about, text, isCut: shown.length < content.bytes.length };
+    }
+    let text = "";
+    for (const piece of this.#pieces(indent)) {
+      text += piece.replaceAll("\r\n", "\n");
+      if (text.length > length) return { ...about, text: text.slice(0, length).toWellFormed(), isCut: true };
+    }
+    return { ...about, text, isCut: false };
+  }
+
   /** The given facts, the headers and the whole body, each line indented. */
   details(facts: Facts = []): string {
     return [...this.detailPieces(facts)].join("");
@@ -108,11 +140,14 @@ export class MessageReport {
     yield "\n";
   }
 
+  get #isStructured(): boolean {
+    return /^application\/cloudevents/i.test(this.#message.contentType ?? "");
+  }
+
   /** @param event The body's value. In structured mode, that is the whole event. */
   #envelope(event?: unknown): MessageRecord {
     const { routingKey, contentType, contentEncoding, headers } = this.#message;
-    const inBody =
-      /^application\/cloudevents/i.test(contentType ?? "") && event !== undefined ? attributesOf(event) : {};
+    const inBody = this.#isStructured && event !== undefined ? attributesOf(event) : {};
     const { id, type, source, timestamp: time } = metadataFromHeaders({ ...inBody, ...headers });
     return {
       ...{ routingKey, id, type, source, time, contentType, contentEncoding },

@@ -18,6 +18,8 @@ import {
 } from "../../spec/retry-names.js";
 import type { QueueRole } from "./keeping.js";
 
+/** The service that the commands connect as. */
+export const cliService = "hopline-cli";
 /** The service that `hopline tail` connects as. */
 export const tailService = "hopline-tail";
 

@@ -1,4 +1,5 @@
 import type { ParkedProgress } from "hopline";
+import { quote } from "../../spec/text.js";
 
 interface Output {
   readonly isTTY?: boolean;
@@ -9,8 +10,6 @@ const silenceMs = 1000;
 
 /** Shows how far a run has come, once it has taken a second: in place on a terminal, and now and then in a log. */
 export class Progress {
-  /** What the run last reported. */
-  latest: ParkedProgress = { total: 0, examined: 0, done: 0 };
   readonly #output: Output;
   #dueAt = performance.now() + silenceMs;
   #isOnScreen = false;
@@ -19,8 +18,11 @@ export class Progress {
     this.#output = output;
   }
 
+  waits(queue: string): void {
+    this.#output.write(`Waiting for another reader of the parked messages of ${quote(queue)}.\n`);
+  }
+
   update(progress: ParkedProgress): void {
-    this.latest = progress;
     if (performance.now() < this.#dueAt) return;
     const line = `${progress.examined} of ${progress.total} examined`;
     this.#isOnScreen = !!this.#output.isTTY;

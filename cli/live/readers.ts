@@ -19,6 +19,8 @@ export interface Readers {
   readonly consumersListed: ReadonlyMap<string, { readonly named: number; readonly nameless: number }>;
   /** The services that have a connection. */
   readonly connected: ReadonlySet<string>;
+  /** How many replicas of each are connected. */
+  readonly replicas: ReadonlyMap<string, number>;
   /** Why there may be consumers that are not listed, however long one waits. */
   readonly blindSpot: Obstacle | undefined;
   readonly hasStatistics: boolean;
@@ -57,11 +59,15 @@ async function narrowViewOf(api: ManagementApi): Promise<Obstacle | undefined> {
 function readersAmong(
   consumers: readonly ConsumerInfo[],
   connections: readonly ConnectionInfo[],
-): Pick<Readers, "readers" | "consumersListed" | "connected"> {
+): Pick<Readers, "readers" | "consumersListed" | "connected" | "replicas"> {
   const services = new Map<string, string>();
+  const byRole = new Map<string, { publisher: number; other: number }>();
   for (const { name, client_properties } of connections) {
     const service = readConnectionName(client_properties?.connection_name);
-    if (service) services.set(name, service);
+    if (!service) continue;
+    services.set(name, service);
+    const role = / publisher on \S*$/.test(String(client_properties.connection_name)) ? "publisher" : "other";
+    entryOf(byRole, service, () => ({ publisher: 0, other: 0 }))[role]++;
   }
   const readers = new Map<string, Set<string>>();
   const consumersListed = new Map<string, { named: number; nameless: number }>();
@@ -70,5 +76,7 @@ function readersAmong(
     if (service) entryOf(readers, queue.name, () => new Set()).add(service);
     entryOf(consumersListed, queue.name, () => ({ named: 0, nameless: 0 }))[service ? "named" : "nameless"]++;
   }
-  return { readers, consumersListed, connected: new Set(services.values()) };
+  // A replica of hopline's has a connection for publishing, one for consuming, or both.
+  const replicas = new Map([...byRole].map(([service, { publisher, other }]) => [service, Math.max(publisher, other)]));
+  return { readers, consumersListed, connected: new Set(services.values()), replicas };
 }

@@ -1,12 +1,15 @@
-import type { QueueCounts } from "hopline";
+import type { ConnectionOptions, QueueCountOptions, QueueCounts } from "hopline";
 import type { BindingInfo, ExchangeInfo, ManagementError, QueueInfo } from "hopline/tck";
+import { readPartitionName } from "../../spec/partition-names.js";
+import { readLadderName } from "../../spec/retry-names.js";
 import { type Broker, codeOf } from "./broker.js";
-import { Ladders } from "./names.js";
+import { cliService, Ladders } from "./names.js";
+import { type LivePartitions, partitionsIn } from "./partitions.js";
 import { type Obstacle, type Readers, readReaders } from "./readers.js";
 
 const questionsAtOnce = 16;
 /** In these states a queue is out of reach, or reports that it is empty whatever it holds. */
-export const silentStates = ["down", "crashed", "stopped", "minority"];
+const silentStates = ["down", "crashed", "stopped", "minority"];
 
 const askOverAmqp = "Set RABBITMQ_URL or pass --url, so that the queues themselves are asked";
 const obstacles = {
@@ -31,37 +34,57 @@ export type Counts = ReadonlyMap<string, Count>;
 export interface VhostState extends Readers {
   /** The broker's, or `""`. */
   readonly version: string;
+  /** Whether the broker measures rates. */
+  readonly hasRates: boolean;
   readonly exchanges: ReadonlyMap<string, ExchangeInfo>;
   readonly queues: ReadonlyMap<string, QueueInfo>;
-  /** Without the default exchange's, and without those by which hopline delays or renews a message. */
+  /** Without the default exchange's, and without those by which hopline delays or renews a message, or its replicas talk. */
   readonly bindings: readonly BindingInfo[];
   readonly ladders: Ladders;
+  /** The bindings by which a message leaves a ladder. */
+  readonly ladderExits: readonly BindingInfo[];
+  /** By the name of their intake. */
+  readonly partitions: ReadonlyMap<string, LivePartitions>;
 }
 
+interface ReadOptions {
+  readonly timeoutMs?: number;
+  /** Has each queue's rates averaged. The plain ones drop to zero between two of the broker's samples. */
+  readonly withRates?: boolean;
+}
+
+const overTenSeconds = "msg_rates_age=10&msg_rates_incr=5";
+
 /** Reads a vhost through the management API, and changes nothing. */
-export async function readVhost(broker: Broker): Promise<VhostState> {
-  const api = await broker.management();
+export async function readVhost(broker: Broker, { timeoutMs, withRates }: ReadOptions = {}): Promise<VhostState> {
+  const api = await broker.management(timeoutMs);
+  const asking = api.get<{ rabbitmq_version?: string; rates_mode?: string }>("overview");
   const listings = Promise.all([
     api.exchanges(),
-    api.queues(),
+    withRates ? api.list<QueueInfo>(`queues/${encodeURIComponent(api.vhost)}?${overTenSeconds}`) : api.queues(),
     api.bindings(),
     readReaders(api),
-    api.version().catch(() => ""),
+    // Without it, a missing rate could not be told from one of zero.
+    withRates ? asking : asking.catch(() => undefined),
   ]);
-  const [exchanges, queues, bindings, readers, version] = await listings.catch((cause: ManagementError) => {
+  const [exchanges, queues, bindings, readers, about] = await listings.catch((cause: ManagementError) => {
     if (cause.status !== 404) throw cause;
     const missing = `The management API knows no vhost ${JSON.stringify(broker.vhost)}.`;
     throw new Error(`${missing} Check the name, and the management URL.`, { cause });
   });
   const ladders = new Ladders(exchanges, broker.delayPrefix);
   return {
-    version,
+    version: about?.rabbitmq_version ?? "",
+    hasRates: about?.rates_mode !== "none",
     exchanges: new Map(exchanges.map((exchange) => [exchange.name, exchange])),
     queues: new Map(queues.map((queue) => [queue.name, queue])),
     bindings: bindings.filter(
-      (binding) => binding.source !== "" && !ladders.has(binding.source) && !isWayBack(binding),
+      (binding) =>
+        binding.source !== "" && !ladders.has(binding.source) && !isWayBack(binding) && !isAmongReplicas(binding),
     ),
     ladders,
+    ladderExits: bindings.filter(({ source }) => ladders.has(source) && readLadderName(source)?.step === "out"),
+    partitions: partitionsIn(exchanges, queues),
     ...readers,
   };
 }
@@ -77,12 +100,12 @@ export async function countQueues(
   state: VhostState,
   names: readonly string[],
   onUnknown: (queue: string, obstacle: Obstacle) => void,
+  { verifyEmpty, startTimeoutMs }: QueueCountOptions & Pick<ConnectionOptions, "startTimeoutMs"> = {},
 ): Promise<Map<string, Count>> {
   const counts = new Map<string, Count>();
-  const take = ({ name, state: condition = "" }: QueueInfo, counted: Count): void => {
-    if (counted.messages + counted.consumers === 0 && silentStates.includes(condition))
-      onUnknown(name, obstacles.silent);
-    else counts.set(name, counted);
+  const take = (queue: QueueInfo, counted: Count): void => {
+    if (counted.messages + counted.consumers === 0 && isSilent(queue)) onUnknown(queue.name, obstacles.silent);
+    else counts.set(queue.name, counted);
   };
   const takeStatistics = (queue: QueueInfo, otherwise: Obstacle): void => {
     const { messages_ready: messages, consumers } = queue;
@@ -97,11 +120,11 @@ export async function countQueues(
     else toAsk.push(queue);
   }
   if (!broker.hasUrl) return counts;
-  await broker.lend({ serviceName: "hopline-cli" }, async (connection) => {
+  await broker.lend({ serviceName: cliService, startTimeoutMs }, async (connection) => {
     await connection.start();
     await askEach(toAsk, async (queue) => {
       try {
-        take(queue, await connection.queueCounts(queue.name));
+        take(queue, await connection.queueCounts(queue.name, { verifyEmpty }));
       } catch (error) {
         const code = codeOf(error);
         // A classic queue whose node is down is "not found" too, like one that was deleted a moment ago.
@@ -112,6 +135,11 @@ export async function countQueues(
     });
   });
   return counts;
+}
+
+/** Whether the queue is out of reach. Its statistics are then the last that it gave, or zeros. */
+export function isSilent({ state = "" }: QueueInfo): boolean {
+  return silentStates.includes(state);
 }
 
 /** Asks about a few queues at a time, so that a large vhost takes neither long nor many channels. */
@@ -129,4 +157,8 @@ export async function askEach(
 /** From the exchange through which a consumer with few permissions copies a message to the end of its queue. */
 function isWayBack({ source, destination, arguments: match }: BindingInfo): boolean {
   return source === destination && match["hopline-to-queue"] === destination;
+}
+
+function isAmongReplicas({ destination }: BindingInfo): boolean {
+  return readPartitionName(destination)?.kind === "replica-queue";
 }

@@ -1,4 +1,4 @@
-import { type Consumer, type InboundMessage, type Middleware, PermanentError } from "hopline";
+import { type Consumer, HoplineError, type InboundMessage, type Middleware, PermanentError } from "hopline";
 import { check, mustBeCalled, printable, quote, safeCallback, toError, truncate } from "hopline/extension";
 import { SlidingWindow } from "./sliding-window.js";
 
@@ -115,7 +115,9 @@ class Circuit {
 
   #trips(error: Error, { signal }: InboundMessage): boolean {
     const isBrokersDoing = ["DELIVERY_LOST", "CLOSED"].includes(signal.reason?.code);
-    if (isBrokersDoing || !this.#rules.counts(error)) return false;
+    // As when it has to wait for another message's retry, and leaves its batch.
+    const wasCalledOff = error instanceof HoplineError && error.code === "DELIVERY_LOST";
+    if (isBrokersDoing || wasCalledOff || !this.#rules.counts(error)) return false;
     if (this.#state.kind !== "closed") return true;
     this.#state.failures.add();
     return this.#state.failures.count() >= this.#rules.failures;

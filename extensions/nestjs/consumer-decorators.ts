@@ -17,12 +17,14 @@ export type MethodResult<Result> =
   Result | PromiseLike<Result> | { forEach(next: (value: Result) => void): Promise<void> };
 
 /**
- * Under a contract, a method's first parameter takes the event. The compiler cannot see a parameter's decorator, so a
+ * Under a contract, a method's first parameter takes the event, or with `@InBatches` a list of them. The compiler cannot see a parameter's decorator, so a
  * method that took the payload there would compile without `@MessagePayload()`, and get the event.
  */
 export type ConsumerMethod<Event extends { payload: unknown }, Result> = unknown extends Event["payload"]
   ? (...parameters: never[]) => MethodResult<Result>
-  : (event: Event, ...others: never[]) => MethodResult<Result>;
+  :
+      | ((event: Event, ...others: never[]) => MethodResult<Result>)
+      | ((events: Event[], ...others: never[]) => MethodResult<Result>);
 
 /** Makes a method of a provider or controller the handler of such events. */
 export type ConsumerDecorator<Event extends { payload: unknown }, Result = unknown> = <

@@ -1,4 +1,5 @@
 import type { ApplicationConfig, ContextId, ExternalContextCreator } from "@nestjs/core";
+import { batchOptionsOf } from "./batches.js";
 import type { FoundHandler } from "./handlers.js";
 import {
   bodyKind,
@@ -6,6 +7,7 @@ import {
   type DecoratedParameters,
   decoratedParametersOf,
   filtersOf,
+  isSingleton,
   resultOf,
   unmadeEnhancers,
 } from "./internals.js";
@@ -95,8 +97,14 @@ export function faultOf(handler: FoundHandler, config: ApplicationConfig): strin
     return `Its parameter ${forHttp[1].index + 1} has a decorator for HTTP. Use ${choices}.`;
   }
   const [first] = Reflect.getMetadata("design:paramtypes", prototype, mark.method) ?? [];
-  if (!isDecorated(decorated, 0) && typeof first === "function" && first.name !== "Object") {
-    return `Its first parameter gets the whole event, but has the type ${first.name}. Put @MessagePayload() before it.`;
+  if (batchOptionsOf(handler)) {
+    if (Object.keys(decorated).length > 0)
+      return "With @InBatches it gets (events, context). Take the decorators off its parameters.";
+    if (!isSingleton(handler.wrapper))
+      return "With @InBatches it needs a singleton, since a request's scope is one message's.";
+  } else if (!isDecorated(decorated, 0) && typeof first === "function" && first.name !== "Object") {
+    const advice = `Put @MessagePayload() before it${first.name === "Array" ? ", or @InBatches() on the method" : ""}.`;
+    return `Its first parameter gets the whole event, but has the type ${first.name}. ${advice}`;
   }
   const unmade = unmadeEnhancers(handler, config, [prototype.constructor, standIn(handler, () => {})], decorated);
   if (unmade.length === 0) return undefined;

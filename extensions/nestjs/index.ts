@@ -1,4 +1,5 @@
 export { type Acknowledgement, acknowledge } from "./acknowledge.js";
+export { type BatchDecorator, InBatches } from "./batches.js";
 export {
   type ConsumerDecorator,
   type ConsumerMethod,

@@ -3,7 +3,7 @@ import { quote } from "hopline/extension";
 import { noteHandlersProvided } from "./handlers.js";
 import { ManagedConnection } from "./managed-connection.js";
 import { MethodCaller } from "./method-caller.js";
-import { aroundOf } from "./once.js";
+import { wrappersOf } from "./once.js";
 import { logger, settingsOf } from "./options.js";
 import { type AddedHandler, keysOf, register } from "./registration.js";
 import { noteRootsUsed, rootsOf } from "./roots.js";
@@ -67,7 +67,8 @@ export class Lifecycle {
     this.#handlers = register({
       modules: this.#modules,
       connections: this.connections,
-      callerOf: (found, { running }) => new MethodCaller(this.#creator, found, running, aroundOf(this.#modules, found)),
+      callerOf: (found, { running }) =>
+        new MethodCaller(this.#creator, found, running, wrappersOf(this.#modules, found)),
     });
     await this.#allOrNone((connection) => connection.start());
   }

@@ -1,11 +1,12 @@
 import type { ExternalContextCreator } from "@nestjs/core";
 import type { ConsumableEvent, ConsumeMiddleware, Handler, HandlerContext, InboundMessage } from "hopline";
+import { batchOptionsOf } from "./batches.js";
 import { type EnhancedMethod, enhancerFor, type Target } from "./enhanced-method.js";
 import { afterFilter, type Step } from "./failures.js";
 import type { FoundHandler } from "./handlers.js";
 import { isSingleton, resolveFor, resultOf } from "./internals.js";
 import { argumentsFor, type MessageArguments } from "./message-context.js";
-import type { Around } from "./once.js";
+import type { Wrappers } from "./once.js";
 import type { RunningMethods } from "./running-methods.js";
 
 type Enhanced = EnhancedMethod & Target;
@@ -25,18 +26,28 @@ interface Attempt {
  * the method is the handler. So a method that an interceptor has given up on keeps its `orderBy` key until it ends.
  */
 export class MethodCaller {
+  readonly handler: Handler<unknown>;
   readonly #found: FoundHandler;
+  readonly #takesBatches: boolean;
   readonly #running: RunningMethods;
-  readonly #around: Around;
+  readonly #wrappers: Wrappers;
   readonly #enhance: (target: Target) => EnhancedMethod;
   readonly #attempts = new WeakMap<HandlerContext, Attempt>();
   readonly #calls = new WeakMap<ConsumableEvent<unknown>, () => Promise<unknown>>();
   #singleton: Enhanced | undefined;
 
-  constructor(creator: ExternalContextCreator, found: FoundHandler, running: RunningMethods, around: Around) {
+  constructor(creator: ExternalContextCreator, found: FoundHandler, running: RunningMethods, wrappers: Wrappers) {
+    const batches = batchOptionsOf(found);
     this.#found = found;
     this.#running = running;
-    this.#around = around;
+    this.#wrappers = wrappers;
+    this.#takesBatches = batches !== undefined;
+    this.handler = batches
+      ? wrappers.inBatches((events, context) => {
+          const call = (): Promise<unknown> => this.#call(found.wrapper.instance, [events, context]);
+          return running.track(() => context.signal.aborted, call);
+        }, batches)
+      : (event) => this.#calls.get(event)?.();
     this.#enhance = enhancerFor(creator, found, (...args) => this.#proceed(args));
   }
 
@@ -57,8 +68,6 @@ export class MethodCaller {
     }
   };
 
-  readonly handler: Handler<unknown> = (event) => this.#calls.get(event)?.();
-
   async #enhancedFor(event: ConsumableEvent<unknown>): Promise<Enhanced> {
     const { wrapper } = this.#found;
     const target = isSingleton(wrapper) ? { instance: wrapper.instance } : await resolveFor(this.#found, event);
@@ -75,10 +84,11 @@ export class MethodCaller {
     const values = await enhanced.pipe(...args);
     attempt.step = "method";
     if (attempt.outcome === "failed") return undefined;
+    if (this.#takesBatches) return await next({ ...message, event: values[0] as ConsumableEvent<unknown> });
     const event = { ...message.event };
     const isAbandoned = (): boolean => attempt.outcome !== undefined || message.signal.aborted;
     const call = async (): Promise<unknown> =>
-      this.#around(event, args[1], () => this.#call(enhanced.instance, values));
+      this.#wrappers.around(event, args[1], () => this.#call(enhanced.instance, values));
     this.#calls.set(event, () => this.#running.track(isAbandoned, call));
     return await next({ ...message, event });
   }

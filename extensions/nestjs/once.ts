@@ -1,6 +1,13 @@
 import type { InjectionToken } from "@nestjs/common";
 import type { ModulesContainer } from "@nestjs/core";
-import type { ConsumableEvent, Handler, HandlerContext } from "hopline";
+import {
+  type BatchHandler,
+  type BatchOptions,
+  type ConsumableEvent,
+  type Handler,
+  type HandlerContext,
+  inBatches,
+} from "hopline";
 import { check } from "hopline/extension";
 import type { FoundHandler } from "./handlers.js";
 import { isSingleton, membersOf } from "./internals.js";
@@ -13,19 +20,20 @@ export interface OnceDecoratorOptions {
 
 interface Inbox {
   once(handler: Handler<unknown>, options: OnceDecoratorOptions): Handler<unknown>;
+  inBatches: Wrappers["inBatches"];
 }
 
-/** Runs a call of a method. If that is within an inbox, the context has its transaction by then. */
-export type Around = (
-  event: ConsumableEvent<unknown>,
-  context: HandlerContext,
-  call: () => Promise<unknown>,
-) => unknown;
+/** What goes around a method: the inbox that it asks for, or nothing. */
+export interface Wrappers {
+  /** Runs a call of the method. If that is within an inbox, the context has its transaction by then. */
+  around(event: ConsumableEvent<unknown>, context: HandlerContext, call: () => Promise<unknown>): unknown;
+  inBatches(handler: BatchHandler<ConsumableEvent<unknown>>, options: BatchOptions): Handler<unknown>;
+}
 
 const onceKey = "hopline:once";
 
 /**
- * Runs a consumer's method under `once` of the `Inbox` with this token. Its context then has the `transaction`, which
+ * Runs a consumer's method under `once`, or `inBatches`, of the `Inbox` with this token. Its context then has the `transaction`, which
  * covers the method alone: guards, interceptors and filters run outside it.
  */
 export function Once(inbox: InjectionToken, options: OnceDecoratorOptions = {}): MethodDecorator {
@@ -33,13 +41,13 @@ export function Once(inbox: InjectionToken, options: OnceDecoratorOptions = {}):
 }
 
 /** Throws if the method asks for an inbox that the application lacks. */
-export function aroundOf(modules: ModulesContainer, { prototype, mark, module }: FoundHandler): Around {
+export function wrappersOf(modules: ModulesContainer, { prototype, mark, module }: FoundHandler): Wrappers {
   const once: { token: InjectionToken; options: OnceDecoratorOptions } | undefined = Reflect.getMetadata(
     onceKey,
     prototype,
     mark.method,
   );
-  if (!once) return (_event, _context, call) => call();
+  if (!once) return { around: (_event, _context, call) => call(), inBatches };
   check.options("@Once's options", once.options, ["key"]);
   const providers = membersOf(modules, ["providers"]).filter(({ wrapper }) => wrapper.token === once.token);
   const found =
@@ -49,9 +57,12 @@ export function aroundOf(modules: ModulesContainer, { prototype, mark, module }:
     const has = providers.length > 1 && !found ? "several modules provide one under" : "no module provides one under";
     throw new Error(`@Once needs one Inbox, and ${has} its token. See inboxProvider of hopline/postgres.`);
   }
-  return (event, context, call) => {
-    const handler: Handler<unknown> = (_, within) =>
-      Object.assign(context, within, { signal: within.signal }) && call();
-    return (inbox as Inbox).once(handler, once.options)(event, context);
+  return {
+    around: (event, context, call) => {
+      const handler: Handler<unknown> = (_, within) =>
+        Object.assign(context, within, { signal: within.signal }) && call();
+      return (inbox as Inbox).once(handler, once.options)(event, context);
+    },
+    inBatches: (handler, options) => (inbox as Inbox).inBatches(handler, { ...options, ...once.options }),
   };
 }

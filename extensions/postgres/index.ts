@@ -11,7 +11,13 @@ export type { DatabaseChoice } from "./database/choice.js";
 export type { Database, Row, StopSignal } from "./database/database.js";
 export type { PgPool } from "./database/pg.js";
 export type { TableOptions } from "./database/table.js";
-export { Inbox, type InboxContext, type InboxOptions, type OnceEvent, type OnceOptions } from "./inbox/inbox.js";
+export {
+  Inbox,
+  type InboxBatchContext,
+  type InboxContext,
+  type InboxOptions,
+  type OnceOptions,
+} from "./inbox/inbox.js";
 export { type MigrateOptions, migrate, migrationSql } from "./migrate.js";
 export {
   inboxProvider,

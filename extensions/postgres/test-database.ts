@@ -2,7 +2,7 @@ import { HoplineError } from "hopline";
 import { isJsonType, isPlainEncoding, type StoredMessage } from "hopline/extension";
 import type { Database } from "./database/database.js";
 import { notCommitted } from "./database/failures.js";
-import { type InboxEntry, type OutboxStore, standIns } from "./database/stores.js";
+import { type InboxEntry, type InboxWork, type OutboxStore, standIns } from "./database/stores.js";
 
 /** A message whose transaction has committed. */
 export interface CommittedMessage extends StoredMessage {
@@ -57,23 +57,22 @@ export class TestDatabase<Transaction extends object = object> implements Databa
     throw new HoplineError("INVALID_OPTION", "A TestDatabase runs no SQL. Use a real PostgreSQL for this.");
   }
 
-  async #once(
-    { key, signal }: InboxEntry,
-    work: (transaction: Transaction, id: string) => Promise<string>,
-  ): Promise<string> {
-    for (let twin = this.#keys.get(key); twin; twin = this.#keys.get(key)) {
-      const result = await twin;
-      if (result !== undefined) return result;
-    }
+  async #once({ keys, signal }: InboxEntry, work: InboxWork<Transaction>): Promise<string> {
+    const twinsOf = (): Promise<string | undefined>[] => keys.flatMap((key) => this.#keys.get(key) ?? []);
+    const ended = new Map<Promise<unknown>, string | undefined>();
+    for (let twin = twinsOf()[0]; twin; twin = twinsOf().find((each) => !ended.has(each))) ended.set(twin, await twin);
+    const newKeys = keys.filter((key) => !this.#keys.has(key));
+    if (newKeys.length === 0) return [...ended.values()].at(-1) ?? "";
     const running = this.transaction(async (transaction) => {
-      const result = await work(transaction, "");
+      const result = await work(transaction, "", newKeys);
       signal.throwIfAborted();
       return result;
     });
-    this.#keys.set(
-      key,
-      running.catch(() => void this.#keys.delete(key)),
-    );
+    const outcome = running.catch(() => {
+      for (const key of newKeys) this.#keys.delete(key);
+      return undefined;
+    });
+    for (const key of newKeys) this.#keys.set(key, outcome);
     return await running;
   }
 

@@ -5,6 +5,7 @@ import {
   EventConsumer,
   ExternalConsumer,
   HoplineModule,
+  InBatches,
   MessageHeaders,
   MessagePayload,
   QueueConsumer,
@@ -61,6 +62,11 @@ export class Billing {
   @ResponseConsumer("prices", Quote) wrongResponse(_event: ConsumableEvent<string>) {}
   // @ts-expect-error
   @EventConsumer(Created, { orderBy: ({ payload }) => payload.reason }) wrongOrder() {}
+  @InBatches() @EventConsumer(Created) batches(_events: ConsumableEvent<Order>[]) {}
+  // @ts-expect-error
+  @InBatches() @EventConsumer(Created) batchOfOne(_event: ConsumableEvent<Order>) {}
+  // @ts-expect-error
+  @InBatches() @EventConsumer(Cancelled) otherBatches(_events: ConsumableEvent<Order>[]) {}
   // @ts-expect-error
   @EventConsumer("Order.*") notAMethod = () => {};
 }

@@ -6,7 +6,7 @@ import { type Finding, findingAt } from "./finding.js";
 /** Finds names that the endpoints use in ways that cannot both hold. NATS has no such conflicts: its names have scopes. */
 export function findConflicts(endpoints: readonly ServiceEndpoint[]): Finding[] {
   const onRabbit = endpoints.filter(({ transport }) => transport === "amqp");
-  return [...sharedQueues(onRabbit), ...kindConflicts(onRabbit)];
+  return [...sharedQueues(onRabbit), ...kindConflicts(onRabbit), ...partitionConflicts(onRabbit)];
 }
 
 function* sharedQueues(endpoints: readonly ServiceEndpoint[]): Iterable<Finding> {
@@ -31,6 +31,23 @@ function* sharedQueues(endpoints: readonly ServiceEndpoint[]): Iterable<Finding>
             fix: "Give each service a queue of its own: change a name or a queueSuffix.",
           },
     );
+  }
+}
+
+function* partitionConflicts(endpoints: readonly ServiceEndpoint[]): Iterable<Finding> {
+  const readers = new Map<string, { first: ServiceEndpoint; counts: Set<number | undefined> }>();
+  const inWords = ({ endpoint: { partitions } }: ServiceEndpoint): string => `${partitions ?? "no"} partitions`;
+  for (const at of endpoints) {
+    const { direction, queueName, partitions } = at.endpoint;
+    if (direction !== "consume" || !queueName) continue;
+    const { first, counts } = entryOf(readers, queueName, () => ({ first: at, counts: new Set([partitions]) }));
+    if (counts.has(partitions)) continue;
+    counts.add(partitions);
+    yield findingAt(at, {
+      code: "partition-conflict",
+      message: `reads queue ${quote(queueName)} with ${inWords(at)}, but ${quote(first.service)} does with ${inWords(first)}`,
+      fix: "Use one number everywhere: another is refused, and a reader without any overtakes the partitions.",
+    });
   }
 }
 

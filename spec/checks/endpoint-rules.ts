@@ -1,4 +1,5 @@
 import { exchangeSuffixes } from "../naming.js";
+import { mostPartitions } from "../partition-names.js";
 import { wordsOf } from "../routing.js";
 import { quote } from "../text.js";
 import { type Endpoint, isQueueEndpoint, type Transport } from "../topology/model.js";
@@ -21,6 +22,7 @@ export function endpointProblems(endpoint: Endpoint, transport: Transport | unde
     queueProblem(endpoint, transport),
     keyProblem(endpoint, transport),
     transport === "nats" ? undefined : lengthProblem(endpoint),
+    partitionProblem(endpoint),
   ].filter((problem) => problem !== undefined);
 }
 
@@ -88,4 +90,18 @@ function lengthProblem(endpoint: Endpoint): Problem | undefined {
     }
   }
   return undefined;
+}
+
+function partitionProblem({ partitions, direction, pattern, ephemeral, queueName }: Endpoint): Problem | undefined {
+  if (partitions === undefined) return undefined;
+  const code = "invalid-partitions";
+  if (direction !== "consume" || pattern === "service-request" || ephemeral || !queueName) {
+    return {
+      code,
+      message: "only a durable queue of events or responses can have partitions",
+      fix: "Leave partitions out.",
+    };
+  }
+  if (Number.isInteger(partitions) && partitions >= 1 && partitions <= mostPartitions) return undefined;
+  return { code, message: `partitions is ${partitions}`, fix: `Make it a whole number from 1 to ${mostPartitions}.` };
 }

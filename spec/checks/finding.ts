@@ -30,7 +30,9 @@ export type FindingCode =
   | "schema-extra-field"
   | "schema-value-mismatch"
   | "schema-partly-refused"
-  | "schema-unlisted-field";
+  | "schema-unlisted-field"
+  | "invalid-partitions"
+  | "partition-conflict";
 
 const severities: Record<FindingCode, Severity> = {
   "empty-service-name": "error",
@@ -59,6 +61,8 @@ const severities: Record<FindingCode, Severity> = {
   "unread-queue": "warning",
   "shared-work-queue": "warning",
   "too-many-wildcards": "warning",
+  "invalid-partitions": "error",
+  "partition-conflict": "error",
 };
 
 /** Every code that a finding may have. */

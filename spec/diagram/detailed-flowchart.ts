@@ -2,6 +2,7 @@ import { entryOf } from "../maps.js";
 import { Identifiers } from "../text.js";
 import { type Endpoint, type TopologyInput, type Transport, transportOf } from "../topology/model.js";
 import { type Channel, System } from "../topology/system.js";
+import { partitionsNote } from "./kinds.js";
 import { asText } from "./mermaid-text.js";
 
 const looks = {
@@ -42,6 +43,7 @@ export function detailedFlowchart(topologies: readonly TopologyInput[]): string 
       continue;
     }
     chart.connect(channel, arrow, destination ? chart.channel(destination) : service, labelOf(endpoint));
+    if (endpoint.partitions) chart.connect(channel, arrow, service, `(${partitionsNote(endpoint.partitions)})`);
     const responses = system.responseChannelOf(at);
     if (responses?.subscriptions.size) {
       chart.connect(service, "-.->", chart.channel(responses), endpoint.responseKey || endpoint.routingKey);

@@ -32,3 +32,8 @@ export function answers({ pattern, direction }: Endpoint): boolean {
 export function channelName(exchange: string): string {
   return exchange.replace(/\.(topic\.exchange|direct\.exchange\.request|headers\.exchange\.response)$/, "");
 }
+
+/** Such as "16 partitions", or `""` for none. */
+export function partitionsNote(partitions: number | undefined): string {
+  return partitions ? `${partitions} ${partitions === 1 ? "partition" : "partitions"}` : "";
+}

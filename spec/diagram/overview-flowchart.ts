@@ -1,7 +1,7 @@
 import { entryOf } from "../maps.js";
 import { Identifiers } from "../text.js";
 import { Chains } from "./chains.js";
-import { colours } from "./kinds.js";
+import { colours, partitionsNote } from "./kinds.js";
 import { asText, fitsMermaid } from "./mermaid-text.js";
 import { type Box, type Bundle, leftOut, type Member, type Overview, thicknessOf } from "./overview.js";
 
@@ -141,8 +141,9 @@ function labelOf({ name, role, members }: Box, lists: boolean): string {
   return [title, ...listed.map((each) => nameOf(each.short) + noteOf(each))].join("<br>");
 }
 
-function noteOf({ hears }: Member): string {
-  return hears.size > 0 ? `<br><i>hears ${hears.size}</i>` : "";
+function noteOf({ hears, partitions }: Member): string {
+  const notes = [hears.size > 0 && `hears ${hears.size}`, partitionsNote(partitions)].filter(Boolean);
+  return notes.map((note) => `<br><i>${note}</i>`).join("");
 }
 
 /** A long name loses its middle: names tend to differ at their ends. */

@@ -1,7 +1,7 @@
 import { entryOf } from "../maps.js";
 import { hasWildcard } from "../routing.js";
 import { type Flow, traceFlows } from "../topology/flows.js";
-import type { Endpoint, ServiceEndpoint, TopologyInput } from "../topology/model.js";
+import { type Endpoint, endpointsOf, type ServiceEndpoint, type TopologyInput } from "../topology/model.js";
 import type { Membership } from "./groups.js";
 import { answers, channelName, type Kind, kindOf } from "./kinds.js";
 
@@ -20,6 +20,8 @@ export interface Member {
   readonly box: Box;
   /** The services that its wildcards hear with no line drawn, since so many lines would bury the rest. */
   readonly hears: Set<Member>;
+  /** The most that one of its queues has, or 0. */
+  partitions: number;
 }
 
 /** All the flows between two ends, as one line. */
@@ -79,16 +81,18 @@ export function overviewOf(
   for (const name of servicesOf(topologies)) {
     const { group, short = name } = (focus.includes(name) ? undefined : groups.get(name)) ?? {};
     const box = group === undefined ? boxOf(focus.includes(name) ? "focus" : "service", name) : boxOf("group", group);
-    box.members.push({ name, short, box, hears: new Set() });
+    box.members.push({ name, short, box, hears: new Set(), partitions: 0 });
     members.set(name, box.members.at(-1) as Member);
   }
   const memberOf = ({ service }: ServiceEndpoint): Member => members.get(service) as Member;
+
+  for (const at of endpointsOf(topologies))
+    memberOf(at).partitions = Math.max(memberOf(at).partitions, at.endpoint.partitions ?? 0);
 
   const flows = traceFlows(topologies);
   const wide = wideEndpoints(flows, (at) => memberOf(at).box);
   const [outer, inner, pairs] = [new Bundles<Box>(), new Bundles<Member>(), new Bundles<Member>()];
   // Responses come last, since they get a line only where no request has one.
-  const isResponse = ({ senders }: Flow): boolean => senders.every(({ endpoint }) => answers(endpoint));
   for (const [index, flow] of [...flows.entries()].sort(([, a], [, b]) => +isResponse(a) - +isResponse(b))) {
     const kind = isResponse(flow) ? "response" : kindOf((flow.senders[0] as ServiceEndpoint).endpoint);
     const carried = { index, kind, possible: flow.routingKey === undefined };
@@ -113,6 +117,10 @@ export function overviewOf(
     }
   }
   return { boxes, bundles: byImportance(outer.all), inner: inner.all };
+}
+
+export function isResponse({ senders }: Flow): boolean {
+  return senders.every(({ endpoint }) => answers(endpoint));
 }
 
 function wideEndpoints(flows: readonly Flow[], boxOf: (at: ServiceEndpoint) => Box): Set<Endpoint> {

@@ -30,6 +30,8 @@ export interface Endpoint {
   messageType?: string;
   /** Whether the queue goes away with its consumer. */
   ephemeral?: boolean;
+  /** How many partitions a consumer's queue has, if it has any. */
+  partitions?: number;
   /** The payload's schema. */
   schema?: JsonSchema;
   /** The schema of a request's result. */

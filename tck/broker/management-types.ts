@@ -32,6 +32,10 @@ export type QueueInfo = {
   readonly messages?: number;
   readonly messages_ready?: number;
   readonly messages_unacknowledged?: number;
+  /** Rates a second, under names such as `ack_details`. A listing that names a `msg_rates_age` adds their average. */
+  readonly message_stats?: {
+    readonly [name: `${string}_details`]: { readonly rate: number; readonly avg_rate?: number } | undefined;
+  };
 };
 
 export type BindingInfo = {
@@ -87,6 +91,7 @@ export type NodeInfo = {
   readonly name: string;
   readonly running: boolean;
   readonly mem_alarm?: boolean;
+  readonly disk_free_alarm?: boolean;
 };
 
 /** Regular expressions over resource names. The empty string allows nothing. */

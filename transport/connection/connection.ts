@@ -5,6 +5,7 @@ import { quote } from "../../spec/text.js";
 import type { Logger, NestStyleLogger } from "../base/logger.js";
 import type { ConsumerOptions, Handler, PayloadHint, RequestConsumerOptions } from "../consume/options.js";
 import type { QueueCounts } from "../driver/driver.js";
+import type { QueueCountOptions } from "../link/queue-counts.js";
 import { type Consumer, type DrainOptions, drainTimeout } from "../message/consumer.js";
 import type {
   ReceivedPayload,
@@ -69,10 +70,10 @@ export class Connection implements AsyncDisposable {
       onGaveUp: (role, error) => this.#lifecycle.onGaveUp(role, error),
     });
     const publishing = wirePublishing(settings, foundation);
-    const { events, changes, pipeline, links, watchdog } = foundation;
+    const { events, changes, pipeline, telemetry, links, watchdog } = foundation;
     const registering: RegistryNeeds = {
       publishing,
-      routeDefaults: { pipeline, codecs, logger },
+      routeDefaults: { pipeline, codecs, telemetry, logger },
       changes,
       logger,
       watchBinding: (binding, channel) => watchBinding(settings, foundation, binding, channel),
@@ -234,9 +235,14 @@ export class Connection implements AsyncDisposable {
     return this.#registry.addBinding(planBinding(binding));
   }
 
-  /** Asks the broker how many messages wait in any queue, and how many consumers it has. It needs no `start()`. */
-  queueCounts(queue: string): Promise<QueueCounts> {
-    return this.#lifecycle.queueCounts(queue);
+  /**
+   * Asks the broker how many messages wait in any queue, and how many consumers it has. It needs no `start()`. Of a queue that
+   * this service reads in partitions, their messages count too.
+   */
+  queueCounts(queue: string): Promise<QueueCounts>;
+  queueCounts(queue: string, options: QueueCountOptions): Promise<QueueCounts>;
+  queueCounts(queue: string, options: QueueCountOptions = {}): Promise<QueueCounts> {
+    return this.#lifecycle.calls.queueCounts(queue, options);
   }
 
   /** Adds middleware or byte stages to every publisher and handler, whether those are added before or after. */
@@ -252,7 +258,7 @@ export class Connection implements AsyncDisposable {
 
   /** Declares all that the service may need, delay and dead queues included, and consumes nothing. */
   declare(): Promise<void> {
-    return this.#lifecycle.declare();
+    return this.#lifecycle.calls.declare();
   }
 
   /** Connects, declares and attaches the consumers. If it rejects, nothing is left open, and it can be called again. */
@@ -272,6 +278,14 @@ export class Connection implements AsyncDisposable {
   /** Stops every consumer as its `stop()` does, and then extensions such as an outbox's relay. Publishers work on. */
   async drain(options: DrainOptions = {}): Promise<void> {
     await this.#lifecycle.drain(drainTimeout(options));
+  }
+
+  /**
+   * Prepares for another number of `partitions`, or for none. Call it on the last replica, once it has started. It handles
+   * what the partitions hold, deletes them and stops their consumers. Later messages wait in the service's queue.
+   */
+  retirePartitions(): Promise<void> {
+    return this.#lifecycle.calls.retirePartitions();
   }
 
   /** Sends a response outside a request handler, to the response consumers of `callerService`. */

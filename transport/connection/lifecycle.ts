@@ -5,13 +5,9 @@ import type { LimitedLog } from "../base/limited-log.js";
 import { logThrown } from "../base/logger.js";
 import { soon } from "../base/soon.js";
 import { awaitDrain } from "../consume/drain-wait.js";
-import type { QueueCounts } from "../driver/driver.js";
-import { expiresByPriority } from "../driver/version.js";
 import type { BrokerSettings } from "../link/broker-settings.js";
 import type { Role } from "../link/events.js";
-import { withOwnSession } from "../link/own-session.js";
-import { countQueue } from "../link/queue-counts.js";
-import type { Session } from "../link/session.js";
+import { BrokerCalls } from "./broker-calls.js";
 import type { Health } from "./events.js";
 import type { Extensions } from "./extensions.js";
 import { healthOf } from "./health.js";
@@ -42,12 +38,11 @@ export interface LifecycleNeeds
 
 /** Starts, watches and closes one connection's links, publishers and consumers. */
 export class Lifecycle implements LinkFailures {
+  readonly calls: BrokerCalls;
   readonly #needs: LifecycleNeeds;
   readonly #closing = new AbortController();
   /** Aborts later than `#closing`, once no handler is waited for any more. */
   readonly #drained = new AbortController();
-  /** The calls that may have a connection or a timer of their own. */
-  readonly #calls = new Set<Promise<unknown>>();
   readonly #holds = new Set<object>();
   readonly #replacements: ReplacementWatch;
   #state: State = { kind: "idle" };
@@ -57,6 +52,13 @@ export class Lifecycle implements LinkFailures {
   constructor(needs: LifecycleNeeds) {
     const { publisher, consumer } = needs.links;
     this.#needs = needs;
+    this.calls = new BrokerCalls({
+      ...needs,
+      closing: this.#closing.signal,
+      drained: this.#drained.signal,
+      isClosed: () => this.#state.kind === "closed",
+      checkOpen: () => this.checkOpen(),
+    });
     this.#replacements = new ReplacementWatch(needs.broker, () => this.#state.kind === "running");
     publisher.watch(() => publisher.session?.connection.observe?.(() => this.#activity()));
     for (const link of [publisher, consumer]) link.watch(() => this.engage());
@@ -70,25 +72,6 @@ export class Lifecycle implements LinkFailures {
       starting.done = this.#start(starting);
     }
     if (this.#state.kind === "starting") await this.#state.done;
-  }
-
-  async declare(): Promise<void> {
-    const { ladder } = this.#needs;
-    const groups = this.#needs.registry.plan.everything(ladder);
-    const work = async ({ declarer, connection }: Session): Promise<void> => {
-      const highPriority = expiresByPriority(connection.version) ? ladder.highPriority.whole : [];
-      for (const group of [...groups, ...highPriority]) await declarer.ensure(group);
-    };
-    await this.#runUntil(this.#closing.signal, (signal) =>
-      withOwnSession(this.#needs.broker, "declarer", work, signal),
-    );
-  }
-
-  /** A handler may still count while the connection is closing. Once it is closed, a count stands by itself. */
-  queueCounts(queue: string): Promise<QueueCounts> {
-    const { links, broker } = this.#needs;
-    if (this.#state.kind === "closed") return countQueue(links, broker, queue, new AbortController().signal);
-    return this.#runUntil(this.#drained.signal, (signal) => countQueue(links, broker, queue, signal));
   }
 
   /** Each call returns by its own deadline, so a second one can hurry the first. */
@@ -193,7 +176,7 @@ export class Lifecycle implements LinkFailures {
     if (state.kind === "closing" || state.kind === "closed") return state.done;
     const started = state.kind === "starting" && state.done?.catch(() => {});
     const done = Promise.all([started, this.#windDown("closed", timeoutMs, error)]).then(async () => {
-      await Promise.allSettled(this.#calls);
+      await this.calls.ended();
       this.#needs.logger.flush();
       this.#state = { kind: "closed", done, error };
     });
@@ -201,21 +184,6 @@ export class Lifecycle implements LinkFailures {
     this.#closing.abort();
     this.#needs.changes.notify();
     return done;
-  }
-
-  /** Runs a call that `close()` ends, with `CLOSED`, and waits for. */
-  async #runUntil<T>(signal: AbortSignal, call: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    if (signal.aborted) this.checkOpen();
-    const running = call(signal);
-    this.#calls.add(running);
-    try {
-      return await running;
-    } catch (error) {
-      if (signal.aborted) this.checkOpen();
-      throw error;
-    } finally {
-      this.#calls.delete(running);
-    }
   }
 
   get #mayConsume(): boolean {
@@ -318,11 +286,11 @@ export class Lifecycle implements LinkFailures {
     return [...publishing, ...registry.callers.flatMap(({ activity }) => activity)];
   }
 
-  /** A responder will publish soon enough. A service with nothing registered still learns of a wrong URL at once. */
+  /** A responder or an intake will publish soon enough. A service with nothing registered still learns of a wrong URL at once. */
   #publishes(): boolean {
     const { channels, plan } = this.#needs.registry;
-    const responds = [...plan.queues.values()].some(({ carries }) => carries === "request");
-    return channels.size > 0 || responds || plan.queues.size === 0;
+    const passesOn = [...plan.queues.values()].some(({ carries, partitions }) => carries === "request" || partitions);
+    return channels.size > 0 || passesOn || plan.queues.size === 0;
   }
 
   /** Handlers first, since they may publish and make requests until they end. */

@@ -29,6 +29,8 @@ const consumerOptions = [
   "codec",
   "use",
   "prefetch",
+  "partitions",
+  "maxHeldBack",
   "deadLetterExchange",
   "deadLetterRoutingKey",
   "queue",

@@ -19,9 +19,10 @@ export class AckBatcher<T extends { readonly tag: number }> {
   #unfinished = new Chain<T>();
   readonly #endTurn = (): void => {
     this.#awaitsEndOfTurn = false;
-    if (this.#mayLinger()) this.#lingering ??= setTimeout(() => this.flush(), lingerMs);
-    else this.flush();
+    if (this.#mayLinger()) this.#lingering ??= setTimeout(() => this.flushUnlessWithheld(), lingerMs);
+    else this.flushUnlessWithheld();
   };
+  #withholders = 0;
   #finished: number[] = [];
   #awaitsEndOfTurn = false;
   #lingering: NodeJS.Timeout | undefined;
@@ -32,8 +33,23 @@ export class AckBatcher<T extends { readonly tag: number }> {
   }
 
   /** Oldest first. */
-  get unfinished(): Iterable<T> & { readonly size: number } {
+  get unfinished(): Iterable<T> & { readonly size: number; readonly first: T | undefined } {
     return this.#unfinished;
+  }
+
+  /** How many deliveries after this tag the broker still counts against a prefetch. */
+  unsentAfter(tag: number): number {
+    const tags = [...this.#finished, ...Array.from(this.#unfinished, (delivery) => delivery.tag)];
+    return tags.filter((each) => each > tag).length;
+  }
+
+  /** Until the returned function is called, only `flush` sends any. So the broker gets no more room. */
+  withhold(): () => void {
+    this.#withholders++;
+    return () => {
+      this.#withholders--;
+      this.flushUnlessWithheld();
+    };
   }
 
   /** Call it for every delivery on the channel, as it arrives. */
@@ -46,6 +62,12 @@ export class AckBatcher<T extends { readonly tag: number }> {
     this.#finished.push(tracked.value.tag);
     if (!this.#awaitsEndOfTurn) atEndOfTurn(this.#endTurn);
     this.#awaitsEndOfTurn = true;
+  }
+
+  /** Tells whether it did. */
+  flushUnlessWithheld(): boolean {
+    if (this.#withholders === 0) this.flush();
+    return this.#withholders === 0;
   }
 
   flush(): void {

@@ -14,13 +14,9 @@ import type { Session } from "../link/session.js";
 import type { Announce } from "../message/consumer-events.js";
 import type { Declarations } from "../plan/declarations.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
-import {
-  type ChannelLoss,
-  type ChannelOwner,
-  ConsumerChannel,
-  type DeliveryProcessor,
-  type Traffic,
-} from "./consumer-channel.js";
+import { type ChannelLoss, type ChannelOwner, ConsumerChannel, type Traffic } from "./consumer-channel.js";
+import type { DeliveryProcessor } from "./delivery-processor.js";
+import { risingPriority } from "./subscription.js";
 
 /** What a consumer wants of its channel. */
 export interface DesiredState {
@@ -36,6 +32,9 @@ export interface DesiredState {
 export interface AttacherNeeds {
   /** Nothing while the consumer has not started, or has stopped. */
   desired(): DesiredState | undefined;
+  /** Runs on each connection before the queue is declared. Its failure is one of attaching. */
+  prepare?(session: Session): Promise<void>;
+  onAttached?(): void;
   readonly processor: DeliveryProcessor;
   readonly announce: Announce;
   /** What failed messages have needed so far. It is declared again with the queue. */
@@ -85,6 +84,7 @@ export class Attacher {
     this.#owner = {
       processor: needs.processor,
       traffic: this.traffic,
+      declares: needs.declare,
       onRoom: () => this.align(),
       onLost: (channel, loss) => this.#lose(channel, loss),
     };
@@ -129,6 +129,11 @@ export class Attacher {
     return this.#channel?.state === "open" ? this.#channel : undefined;
   }
 
+  /** Whether it waits for a channel's handlers, to close that and open another. */
+  get isReplacing(): boolean {
+    return this.#channel !== undefined && this.#channel.state !== "open";
+  }
+
   /** The channels that `release` waits for. */
   get retiring(): ConsumerChannel[] {
     return [...this.#stale];
@@ -157,7 +162,7 @@ export class Attacher {
   /** Subscribes anew, with a priority above that of every earlier consumer, and so becomes the single active one. */
   takeOver(): void {
     this.resubscribe(async () => {
-      this.#priority = Math.floor(Date.now() / 1000);
+      this.#priority = risingPriority();
     });
   }
 
@@ -221,6 +226,7 @@ export class Attacher {
     const { declarations } = this.#queue;
     const { declare, forwarding, logger } = this.#needs;
     const now = performance.now();
+    if (this.#needs.prepare) await this.#needs.prepare(session);
     await session.declarer.ensure(this.#queue.declarationsUnder(declare), now);
     this.#declared = { kind: "declared", session, declarations };
     // A queue that was deleted has lost its way in from the delay ladder. Consuming need not wait for that.
@@ -245,6 +251,7 @@ export class Attacher {
     this.#priority = undefined;
     if (this.#channel !== channel) return;
     this.#error = undefined;
+    this.#needs.onAttached?.();
     this.#needs.announce("attached", { queue: this.#queue.name });
   }
 

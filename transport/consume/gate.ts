@@ -27,8 +27,8 @@ export class Gate {
     return this.#inside;
   }
 
-  get isIdle(): boolean {
-    return this.#inside === 0 && !this.#next;
+  get isOpen(): boolean {
+    return this.#limit > 0;
   }
 
   /** 0 closes the gate. `Infinity` lets everyone through, even those who asked to be alone. */
@@ -48,9 +48,14 @@ export class Gate {
     return undefined;
   }
 
+  /** For one who has stepped out for a while: neither the limit nor the line holds it up. */
+  reenter(): void {
+    this.#inside++;
+  }
+
   leave(): void {
     this.#inside--;
-    this.#isTakenAlone = false;
+    if (this.#inside === 0) this.#isTakenAlone = false;
     this.#admitNext();
     if (this.#inside === 0 && this.#onEmpty) for (const resolve of this.#onEmpty.splice(0)) resolve();
   }
@@ -111,22 +116,5 @@ export class Gate {
     this.#take(next.alone);
     next.admit();
     if (this.#next) soon(() => this.#admitNext());
-  }
-}
-
-/** A gate for one at a time under each key. A key that nobody holds takes no memory. */
-export class KeyedGates {
-  readonly #gates = new Map<string, Gate>();
-
-  enter(key: string, signal?: AbortSignal): Promise<void> | undefined {
-    const gate = this.#gates.get(key) ?? new Gate(1);
-    this.#gates.set(key, gate);
-    return gate.enter(false, signal);
-  }
-
-  leave(key: string): void {
-    const gate = this.#gates.get(key);
-    gate?.leave();
-    if (gate?.isIdle) this.#gates.delete(key);
   }
 }

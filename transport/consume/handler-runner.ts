@@ -10,7 +10,7 @@ import { toError } from "../base/thrown.js";
 import type { Consumer } from "../message/consumer.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Recorder } from "../telemetry/recorder.js";
-import type { Operation, Telemetry } from "../telemetry/telemetry.js";
+import type { Operation, Telemetry, TracedMessage } from "../telemetry/telemetry.js";
 import { AttemptContext } from "./attempt-context.js";
 import { MiddlewareRun } from "./middleware-run.js";
 import type { OverdueHandlers } from "./overdue-handlers.js";
@@ -37,6 +37,8 @@ export interface AttemptOutcome {
   readonly error?: Error;
   /** Resolves when a handler that middleware gave up on has ended. */
   readonly overrun?: Promise<void>;
+  /** It never reached its batch, so it does not count, whatever its middleware has made of that. */
+  readonly isWithdrawn?: boolean;
   /** Its span, which has ended. */
   readonly operation?: Operation;
 }
@@ -57,24 +59,37 @@ export class HandlerRunner {
     const { unacked } = permits;
     const { event } = reading;
     const startedAt = (recorder ?? onNotification ?? onError) ? performance.now() : undefined;
-    const operation = telemetry.enabled ? this.#beginSpan(unacked, event) : undefined;
+    const traced = telemetry.enabled ? this.#traced(unacked, event) : undefined;
+    const batcher = reading.error ? undefined : reading.route.batcher;
+    const operation = traced && (batcher ? telemetry.processInBatch(traced) : telemetry.process(traced));
     let { error } = reading;
     let run: MiddlewareRun | undefined;
+    let isWithdrawn = false;
     if (!reading.error) {
       const { route } = reading;
       const context = new AttemptContext(unacked);
       const running = overdue.begin(permits);
       if (route.pipeline.steps.consume.length > 0) run = new MiddlewareRun(permits);
+      const onWithdrawn = (): void => {
+        isWithdrawn = true;
+      };
+      // An attempt's own signal is costly, and says more than its channel's only where middleware has replaced it.
+      const handler: Route["handler"] = batcher
+        ? (event, given) =>
+            batcher.join({ event, permits, traced, signal: run ? given.signal : unacked.ended, onWithdrawn })
+        : route.handler;
       try {
         await (operation
-          ? operation.within(() => this.#handle(unacked, route, event, context, run))
-          : this.#handle(unacked, route, event, context, run));
+          ? operation.within(() => this.#handle(unacked, route, handler, event, context, run))
+          : this.#handle(unacked, route, handler, event, context, run));
       } catch (thrown) {
         error = toError(thrown);
       }
+      batcher?.onAttemptEnded(permits, error !== undefined);
       overdue.end(running);
       AttemptContext.end(context);
     }
+    if (isWithdrawn && !unacked.isAcknowledged) return { isWithdrawn };
     operation?.end(error);
     if (startedAt !== undefined && !run?.wasWithdrawn)
       this.#count(unacked, reading, error, performance.now() - startedAt);
@@ -84,12 +99,13 @@ export class HandlerRunner {
   #handle(
     unacked: UnackedDelivery,
     route: Route,
+    handler: Route["handler"],
     event: ConsumableEvent<unknown>,
     context: HandlerContext,
     run: MiddlewareRun | undefined,
   ): unknown {
     const { responder, consumer, logger } = this.#needs;
-    const { handler, pipeline, routingKey: pattern } = route;
+    const { pipeline, routingKey: pattern } = route;
     const result = run
       ? run.run(
           pipeline.steps.consume,
@@ -117,23 +133,21 @@ export class HandlerRunner {
     else onNotification?.({ deliveryInfo, durationMs, source: "CONSUMER" });
   }
 
-  #beginSpan(
-    { origin, delivery, channel, hasWaited }: UnackedDelivery,
-    event: ConsumableEvent<unknown>,
-  ): Operation | undefined {
+  #traced({ origin, delivery, channel, hasWaited }: UnackedDelivery, event: ConsumableEvent<unknown>): TracedMessage {
     const { exchange, routingKey } = origin;
     const { name, source } = this.#queue;
-    return this.#needs.telemetry.process({
+    return {
       address: channel.session.address,
       exchange,
       routingKey,
       queue: name,
+      partition: channel.partition,
       ephemeralName: source.ephemeralName,
       deliveryTag: delivery.tag,
       isRepeat: hasWaited,
       conversationId: delivery.properties.correlationId,
       event,
       headers: event.deliveryInfo.headers,
-    });
+    };
   }
 }

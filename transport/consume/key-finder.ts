@@ -11,12 +11,15 @@ import type { Reader, Reading, Routed } from "./reader.js";
  */
 export class KeyFinder {
   readonly #permits: Permits;
-  readonly #reader: Reader;
+  readonly #reader: Pick<Reader, "read">;
+  readonly #onInLine: () => void;
   #isFirstInLine = false;
   #reading: Reading | undefined;
   #found: Pick<Reading, "orderKey" | "isKeyUnknown"> = {};
 
-  constructor(permits: Permits, reader: Reader) {
+  /** @param onInLine Called when the delivery has its place among those with its key. */
+  constructor(permits: Permits, reader: Pick<Reader, "read">, onInLine: () => void) {
+    this.#onInLine = onInLine;
     this.#permits = permits;
     this.#reader = reader;
   }
@@ -24,7 +27,7 @@ export class KeyFinder {
   /** Resolves once the delivery has its key, needs none, or could not be read. Rejects if it is lost. */
   async takeKey(routed: Required<Routed>): Promise<void> {
     const { channel, history, ended } = this.#permits.unacked;
-    const { keyReads } = routed.route;
+    const { keyReads, batcher } = routed.route;
     const isAlone = history.mode === "alone";
     const turn = this.#joinLine();
     if (isAlone) {
@@ -40,9 +43,19 @@ export class KeyFinder {
     if (!this.#isFirstInLine) await turn;
 
     const { orderKey } = this.#found;
-    const taken = orderKey === undefined ? undefined : this.whileWaiting(this.#permits.takeKey(orderKey));
+    const taken =
+      orderKey === undefined
+        ? undefined
+        : this.whileWaiting(this.#permits.takeKey(orderKey, isAlone ? undefined : batcher));
+    this.#onInLine();
     if (!isAlone || taken) this.letOthersPass();
     if (taken) await taken;
+  }
+
+  /** For a delivery whose key cannot be found. Resolves once it is first in line, where it stays. */
+  holdLine(): Promise<void> | undefined {
+    this.#found = { isKeyUnknown: true };
+    return this.#joinLine();
   }
 
   /** Pass it each wait of the delivery, which it returns. */

@@ -1,7 +1,10 @@
-import type { Gate, KeyedGates } from "./gate.js";
+import { onAbort } from "../base/cancellation.js";
+import type { Gate } from "./gate.js";
+import type { KeyQueues, KeyTurn } from "./key-queues.js";
 import type { UnackedDelivery } from "./unacked-delivery.js";
 
-type AtGate = { readonly kind: "outside" | "inside" } | { readonly kind: "queueing"; readonly admitted: Promise<void> };
+type AtGate =
+  { readonly kind: "outside" | "inside" | "aside" } | { readonly kind: "queueing"; readonly admitted: Promise<void> };
 
 const outside: AtGate = { kind: "outside" };
 const inside: AtGate = { kind: "inside" };
@@ -14,18 +17,22 @@ const inside: AtGate = { kind: "inside" };
  */
 export class Permits {
   readonly unacked: UnackedDelivery;
-  readonly #keys: KeyedGates;
-  #key: string | undefined;
+  readonly #keys: KeyQueues<UnackedDelivery>;
+  #turn: KeyTurn<UnackedDelivery> | undefined;
   #slots: Gate | undefined;
   #atGate = outside;
 
-  constructor(unacked: UnackedDelivery, keys: KeyedGates) {
+  constructor(unacked: UnackedDelivery, keys: KeyQueues<UnackedDelivery>) {
     this.unacked = unacked;
     this.#keys = keys;
   }
 
   get hasKey(): boolean {
-    return this.#key !== undefined;
+    return this.#turn !== undefined;
+  }
+
+  get turn(): KeyTurn<UnackedDelivery> | undefined {
+    return this.#turn;
   }
 
   get hasSlot(): boolean {
@@ -36,21 +43,51 @@ export class Permits {
     return this.#atGate === inside;
   }
 
-  takeKey(key: string): Promise<void> | undefined {
-    return onceInside(this.#keys.enter(key, this.unacked.ended), () => {
-      this.#key = key;
+  /** @param batcher The batches that it will join, into which it may follow an earlier message with its key. */
+  takeKey(key: string, batcher: object | undefined): Promise<void> | undefined {
+    this.#turn = this.#keys.enter(key, this.unacked, batcher);
+    return this.awaitTurn();
+  }
+
+  /** Returns nothing if it needs no key, or it is its turn. */
+  awaitTurn(): Promise<void> | undefined {
+    const turn = this.#turn;
+    if (!turn || turn.isAdmitted) return undefined;
+    return new Promise((resolve, reject) => {
+      const unlisten = onAbort(this.unacked.ended, reject);
+      turn.onAdmitted = () => {
+        unlisten();
+        resolve();
+      };
     });
+  }
+
+  /** Before another attempt. Tells whether any message had followed it into its batcher. */
+  recallFollowers(): boolean {
+    return this.#turn !== undefined && this.#keys.recall(this.#turn);
+  }
+
+  /** It has joined its batcher. */
+  letKeyFollow(): void {
+    if (this.#turn) this.#keys.join(this.#turn);
+  }
+
+  /** It keeps its key through a retry. */
+  markKeyFailing(): void {
+    if (this.#turn) this.#keys.fail(this.#turn);
   }
 
   releaseKey(): void {
-    if (this.#key !== undefined) this.#keys.leave(this.#key);
-    this.#key = undefined;
+    if (this.#turn) this.#keys.leave(this.#turn);
+    this.#turn = undefined;
   }
 
   takeSlot(slots: Gate): Promise<void> | undefined {
-    return onceInside(slots.enter(false, this.unacked.ended), () => {
+    const note = (): void => {
       this.#slots = slots;
-    });
+    };
+    const entering = slots.enter(false, this.unacked.ended);
+    return entering ? entering.then(note) : void note();
   }
 
   /** @param overrun Resolves when a handler that middleware gave up on has ended. The slot is taken until then. */
@@ -81,9 +118,29 @@ export class Permits {
   }
 
   leaveGate(): void {
-    if (this.#atGate !== inside) return;
+    if (this.#atGate.kind === "queueing") return;
+    const wasInside = this.#atGate === inside;
     this.#atGate = outside;
+    if (wasInside) this.unacked.channel.gate.leave();
+  }
+
+  /** Leaves the gate in the midst of an attempt. Returns the pass for `stepIn`, unless the attempt is over. */
+  stepAside(): object | undefined {
+    if (this.#atGate !== inside) return undefined;
+    // The broker no longer has an acknowledged message, so closing must wait for it.
+    if (this.unacked.isAcknowledged) return inside;
+    const pass: AtGate = { kind: "aside" };
+    this.#atGate = pass;
     this.unacked.channel.gate.leave();
+    return pass;
+  }
+
+  /** Tells whether the attempt that stepped aside still lasts. */
+  stepIn(pass: object | undefined): boolean {
+    if (this.#atGate !== pass) return false;
+    if (pass !== inside) this.unacked.channel.gate.reenter();
+    this.#atGate = inside;
+    return true;
   }
 
   /** If this message kills the process, those that ran before it must not come back with it. */
@@ -93,8 +150,4 @@ export class Permits {
     await channel.confirmAcks();
     await channel.gate.stepBackIfClosed();
   }
-}
-
-function onceInside(entering: Promise<void> | undefined, note: () => void): Promise<void> | undefined {
-  return entering ? entering.then(note) : void note();
 }

@@ -4,21 +4,28 @@ import type { Delivery } from "../driver/driver.js";
 import { LostExchangeWatch } from "../message/lost-exchange.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Recorder } from "../telemetry/recorder.js";
-import type { DeliveryProcessor } from "./consumer-channel.js";
-import { KeyedGates } from "./gate.js";
+import type { Batcher } from "./batcher.js";
+import type { DeliveryProcessor } from "./delivery-processor.js";
 import type { AttemptOutcome, HandlerRunner } from "./handler-runner.js";
 import { historyOf } from "./history.js";
 import { KeyFinder } from "./key-finder.js";
+import { KeyQueues } from "./key-queues.js";
+import { LookAhead } from "./look-ahead.js";
 import type { OverdueHandlers } from "./overdue-handlers.js";
 import { Permits } from "./permits.js";
 import type { Reader, Routed } from "./reader.js";
 import type { Responder } from "./responder.js";
-import type { Settler } from "./settle/settler.js";
+import type { FailedAttempt, Settler } from "./settle/settler.js";
+import { SuspectTurns } from "./suspect-turns.js";
 import { type DeliveryChannel, UnackedDelivery } from "./unacked-delivery.js";
+import type { UnhandledMessages } from "./unhandled.js";
 
 export interface ProcessorNeeds {
-  readonly reader: Reader;
-  readonly runner: HandlerRunner;
+  readonly reader: Pick<Reader, "route" | "read" | "watch">;
+  readonly runner: Pick<HandlerRunner, "attempt">;
+  readonly unhandled: UnhandledMessages;
+  /** Its runner only forwards, so the limits of the handlers do not apply. */
+  readonly isIntake?: boolean;
   readonly settler: Settler;
   readonly responder: Responder | undefined;
   readonly overdue: OverdueHandlers;
@@ -27,7 +34,7 @@ export interface ProcessorNeeds {
 }
 
 /** What is left to do after an attempt has been settled. */
-interface Remainder extends Pick<AttemptOutcome, "overrun"> {
+interface Remainder extends Pick<AttemptOutcome, "overrun" | "isWithdrawn"> {
   /** The wait before another attempt, if that is made in place. */
   readonly retryInMs?: number;
 }
@@ -36,12 +43,17 @@ interface Remainder extends Pick<AttemptOutcome, "overrun"> {
 export class Processor implements DeliveryProcessor {
   readonly #needs: ProcessorNeeds;
   readonly #queue: QueuePlan;
-  /** A gate for each `orderBy` key. They outlive channels, so a redelivery waits for its own earlier run to end. */
-  readonly #keys = new KeyedGates();
+  /** The `orderBy` keys outlive channels, so a redelivery waits for its own earlier run to end. */
+  readonly #keys = new KeyQueues<UnackedDelivery>();
+  readonly #lookAhead: LookAhead;
+  readonly #suspects = new SuspectTurns();
+  /** Those of the handlers that have had a message. */
+  readonly #batchers = new Set<Batcher>();
   readonly #lostExchanges: LostExchangeWatch;
 
   constructor(needs: ProcessorNeeds, queue: QueuePlan) {
     this.#lostExchanges = new LostExchangeWatch(queue.name, needs.logger);
+    this.#lookAhead = new LookAhead(queue, this.#keys, needs.logger);
     this.#needs = needs;
     this.#queue = queue;
   }
@@ -58,16 +70,37 @@ export class Processor implements DeliveryProcessor {
     this.#needs.overdue.onTimeout(oldest);
   }
 
+  reviewBatches(): void {
+    if (this.#batchers.size > 0) for (const batcher of this.#batchers) batcher.review();
+  }
+
+  flushBatches(channel: DeliveryChannel): void {
+    for (const batcher of this.#batchers) batcher.flush(channel);
+  }
+
   process(delivery: Delivery, channel: DeliveryChannel): void {
     const { responder, overdue } = this.#needs;
     const history = historyOf(delivery, channel.guard, overdue.messages);
     const unacked = new UnackedDelivery(delivery, channel, history, responder?.callOf(delivery, channel.wasBehind));
     unacked.work = this.#process(unacked);
+    this.reviewBatches();
+  }
+
+  processAll(deliveries: readonly Delivery[], channel: DeliveryChannel): void {
+    const { responder, overdue } = this.#needs;
+    const byTag = deliveries
+      .map((delivery, place) => ({ delivery, place, history: historyOf(delivery, channel.guard, overdue.messages) }))
+      .sort((a, b) => a.delivery.tag - b.delivery.tag);
+    const all: UnackedDelivery[] = [];
+    // The channel must know them in the order of their tags, since one ack can cover all below it.
+    for (const { delivery, place, history } of byTag)
+      all[place] = new UnackedDelivery(delivery, channel, history, responder?.callOf(delivery, true));
+    for (const unacked of all) unacked.work = this.#process(unacked);
   }
 
   /** Never rejects. */
   async #process(unacked: UnackedDelivery): Promise<void> {
-    const { reader, overdue, recorder, logger } = this.#needs;
+    const { reader, overdue, unhandled, recorder, logger } = this.#needs;
     const { delivery, history } = unacked;
     const permits = new Permits(unacked, this.#keys);
     let finder: KeyFinder | undefined;
@@ -81,34 +114,62 @@ export class Processor implements DeliveryProcessor {
       while (unacked.isHeld) {
         const routed = reader.route(unacked);
         const { route } = routed;
+        let rules: FailedAttempt["route"] = route;
+        if (route?.batcher) this.#batchers.add(route.batcher);
+        if (route && finder) unhandled.end(unacked, true);
         if (route?.orderBy && !permits.hasKey && history.mode !== "park") {
-          finder ??= new KeyFinder(permits, reader);
+          finder ??= new KeyFinder(permits, reader, this.#lookAhead.review);
           await finder.takeKey({ ...routed, route });
+        } else if (!route && this.#queue.partitions && history.mode !== "park") {
+          finder ??= new KeyFinder(permits, reader, this.#lookAhead.review);
+          await finder.holdLine();
+          rules = unhandled.begin(unacked);
         }
-        const { overrun, retryInMs } = await this.#attemptAndSettle(permits, routed, finder);
+        const { overrun, retryInMs, isWithdrawn } = await this.#attemptAndSettle(permits, routed, rules, finder);
         finder?.letOthersPass();
         if (overrun && permits.hasKey) await overrun;
-        if (retryInMs === undefined) break;
-        await unacked.waitForRetry(retryInMs);
+        if (retryInMs === undefined && !isWithdrawn) break;
+        if (permits.recallFollowers()) route?.batcher?.withdrawRecalled();
+        if (retryInMs !== undefined) {
+          permits.markKeyFailing();
+          this.#lookAhead.review();
+          this.reviewBatches();
+          await unacked.waitForRetry(retryInMs);
+        }
+        if (unacked.isHeld) await permits.awaitTurn();
       }
     } catch (thrown) {
       if (unacked.isHeld) logThrown(logger, "a message stays unacknowledged", thrown);
     } finally {
-      finder?.leaveLine();
-      permits.releaseKey();
+      if (finder) {
+        unhandled.end(unacked, false);
+        finder.leaveLine();
+        permits.releaseKey();
+        this.#lookAhead.review();
+      }
+      this.reviewBatches();
       if (history.mode === "park" && unacked.isAcknowledged) overdue.messages.forget(delivery);
     }
   }
 
   /** A message is decoded only once it has its permits, so what waits costs no more than its bytes. */
-  async #attemptAndSettle(permits: Permits, routed: Routed, finder: KeyFinder | undefined): Promise<Remainder> {
+  async #attemptAndSettle(
+    permits: Permits,
+    routed: Routed,
+    rules: FailedAttempt["route"],
+    finder: KeyFinder | undefined,
+  ): Promise<Remainder> {
     const { reader, runner, settler, responder } = this.#needs;
     const { unacked } = permits;
-    const { arrivals, gate } = unacked.channel;
+    const { arrivals, gate, overruns } = unacked.channel;
     const { route } = routed;
+    const takesTurns = unacked.history.mode === "alone" && unacked.partition !== undefined;
     try {
       // A stuck handler may hold every slot, and must not keep a message from being parked before the broker deletes it.
-      const slot = route?.slots && unacked.history.mode !== "park" ? permits.takeSlot(route.slots) : undefined;
+      const slot =
+        route?.slots && unacked.history.mode !== "park" && !this.#needs.isIntake
+          ? permits.takeSlot(route.slots)
+          : undefined;
       if (slot) {
         finder?.letOthersPass();
         await (finder?.whileWaiting(slot) ?? slot);
@@ -116,6 +177,7 @@ export class Processor implements DeliveryProcessor {
       // The gate comes last and is awaited only if shut, so that no handler starts after a pause or a stop.
       const admitted = permits.enterGate();
       if (admitted) await (finder?.whileWaiting(admitted) ?? admitted);
+      if (takesTurns) await this.#suspects.enter(unacked);
       if (!unacked.isHeld) return {};
 
       const read = arrivals.keep(finder?.takeReading() ?? reader.read(unacked, routed));
@@ -125,6 +187,11 @@ export class Processor implements DeliveryProcessor {
       const mayRun = unacked.isHeld && !responder?.hasExpired(unacked);
       const outcome: AttemptOutcome = mayRun ? await inCleanContext(() => runner.attempt(permits, reading)) : {};
       const { error, overrun, operation } = outcome;
+      if (outcome.isWithdrawn) return outcome;
+      if (overrun && permits.hasKey) {
+        void overruns.enter();
+        void overrun.then(() => overruns.leave());
+      }
       // Settling a failure holds the payload until the broker has confirmed the copy.
       if (!error || !reading.isLarge || overrun) permits.releaseSlot(overrun);
       if (!error) {
@@ -133,10 +200,11 @@ export class Processor implements DeliveryProcessor {
       }
       const answer = unacked.call && responder && (() => responder.refuse(unacked, reading, error));
       const settle = (): Promise<number | undefined> =>
-        settler.settle(unacked, { event: reading.event, error, route, answer });
+        settler.settle(unacked, { event: reading.event, error, route: rules, answer });
       // Within the attempt's span, so that the log and the listeners are in the message's trace.
       return { overrun, retryInMs: await (operation ? operation.within(settle) : settle()) };
     } finally {
+      if (takesTurns) this.#suspects.leave(unacked);
       permits.releaseSlot();
       permits.leaveGate();
     }

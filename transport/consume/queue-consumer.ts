@@ -12,6 +12,7 @@ import {
   type ConsumerStatus,
   type DrainOptions,
   drainTimeout,
+  type PartitionsHealth,
 } from "../message/consumer.js";
 import type { ConsumerEvents } from "../message/consumer-events.js";
 import type { Source } from "../plan/patterns.js";
@@ -24,12 +25,21 @@ import type { Permits } from "./permits.js";
 import type { Route } from "./route.js";
 import type { RouteTable } from "./route-table.js";
 
+/** What keeps a consumer on its queue, or on that queue's partitions. */
+export interface Attachment
+  extends Pick<
+    Attacher,
+    "error" | "hasFailed" | "hasDeclared" | "isDeclared" | "isAttached" | "isWorking" | "retiring" | "align" | "release"
+  > {
+  readonly partitions?: PartitionsHealth;
+  retirePartitions?(): Promise<void>;
+}
+
 export interface QueueConsumerNeeds {
   readonly routes: RouteTable<Route>;
-  readonly attacher: Attacher;
+  /** Builds for the plan as it is. The checks are the ways in which it can stand still. */
+  attach(): { readonly attacher: Attachment; readonly checks: readonly Check[] };
   readonly events: Emitter<ConsumerEvents>;
-  /** The ways in which it can stand still. The watchdog has them while it is active. */
-  readonly checks: readonly Check[];
   readonly watchdog: Pick<Watchdog, "add">;
   readonly changes: Changes;
   /** The connection's. */
@@ -53,7 +63,9 @@ const longPauseMs = 5 * 60_000;
 export class QueueConsumer implements Consumer, Draining {
   readonly plan: QueuePlan;
   readonly #needs: QueueConsumerNeeds;
-  readonly #attacher: Attacher;
+  #attacher: Attachment;
+  /** The watchdog has them while it is active. */
+  #checks: readonly Check[];
   /** Who wants the pause: the consumer itself stands for the callers of `pause`. */
   readonly #pausers = new Set<object>();
   #phase: Phase = { kind: "idle" };
@@ -64,7 +76,7 @@ export class QueueConsumer implements Consumer, Draining {
   constructor(needs: QueueConsumerNeeds, plan: QueuePlan) {
     this.plan = plan;
     this.#needs = needs;
-    this.#attacher = needs.attacher;
+    ({ attacher: this.#attacher, checks: this.#checks } = needs.attach());
   }
 
   get queue(): string {
@@ -93,8 +105,9 @@ export class QueueConsumer implements Consumer, Draining {
   }
 
   healthAmid(stalls: readonly Stall[]): ConsumerHealth {
-    const error = this.error ?? stalls.find(({ queue }) => queue === this.queue)?.error;
-    return { queue: this.queue, status: this.status, ...(error && { error }) };
+    const error = this.error ?? stalls.find(({ queue = "" }) => this.plan.parts.includes(queue))?.error;
+    const { partitions } = this.#attacher;
+    return { queue: this.queue, status: this.status, ...(error && { error }), ...(partitions && { partitions }) };
   }
 
   /** Whether it is as attached as it should be. */
@@ -106,7 +119,7 @@ export class QueueConsumer implements Consumer, Draining {
   /** What its attacher is to bring about. Nothing unless it is active. */
   desired(): DesiredState | undefined {
     if (this.#phase.kind !== "active") return undefined;
-    const prefetch = this.#prefetch ?? this.plan.prefetch ?? this.#needs.prefetch;
+    const prefetch = this.#prefetch ?? this.plan.prefetchOr(this.#needs.prefetch);
     const { isEphemeral } = this.plan;
     const keepsOrder = this.plan.keepsOrder && !isEphemeral;
     const pause = this.#pause;
@@ -129,16 +142,28 @@ export class QueueConsumer implements Consumer, Draining {
       const clash = `Queue ${quote(this.queue)} has a handler for ${quote(taken)} already.`;
       throw new HoplineError("INVALID_OPTION", `${clash} Do both jobs in one, or give the other a queueSuffix.`);
     }
+    const { partitions } = this.plan;
+    if (
+      options.partitions !== undefined &&
+      !partitions &&
+      (this.#phase.kind !== "idle" || this.#attacher.hasDeclared)
+    ) {
+      const why = `Queue ${quote(this.queue)} is being read without partitions. Pass them with its first handler.`;
+      throw new HoplineError("INVALID_OPTION", why);
+    }
+    if (this.#prefetch) this.plan.checkFillsBatches(this.#prefetch, routes[0]?.batcher?.size);
     this.plan.extend(source, routes, options, this.#attacher.hasDeclared);
+    if (this.plan.partitions !== partitions)
+      ({ attacher: this.#attacher, checks: this.#checks } = this.#needs.attach());
     for (const route of routes) this.#needs.routes.add(route.routingKey, route);
   }
 
   /** Attaches, or looks again at what attaching takes. */
   activate(): void {
     if (this.#phase.kind === "stopped") return;
-    const { checks, watchdog } = this.#needs;
+    const { watchdog } = this.#needs;
     if (this.#phase.kind === "idle")
-      this.#phase = { kind: "active", unwatch: checks.map((check) => watchdog.add(check)) };
+      this.#phase = { kind: "active", unwatch: this.#checks.map((check) => watchdog.add(check)) };
     this.#attacher.align();
   }
 
@@ -177,7 +202,7 @@ export class QueueConsumer implements Consumer, Draining {
   }
 
   async setPrefetch(prefetch: number): Promise<void> {
-    this.#prefetch = checkPrefetch("The prefetch", prefetch);
+    this.#prefetch = this.plan.checkFillsBatches(checkPrefetch("The prefetch", prefetch));
     await this.#realign();
   }
 
@@ -189,6 +214,13 @@ export class QueueConsumer implements Consumer, Draining {
   /** Stops for good, whoever waits for that. */
   drain(deadline: Deadline): Promise<void> {
     return this.deactivate("stopped", deadline).then(this.#needs.onStopped);
+  }
+
+  /** Works off its partitions, deletes them and stops. Does nothing if it has none. */
+  async retirePartitions(): Promise<void> {
+    if (!this.#attacher.retirePartitions) return;
+    await this.#attacher.retirePartitions();
+    await this.stop();
   }
 
   on<Name extends keyof ConsumerEvents>(name: Name, listener: (event: ConsumerEvents[Name]) => void): this {

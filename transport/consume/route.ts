@@ -5,7 +5,10 @@ import { type Codec, checkCodec } from "../message/codec.js";
 import type { AbandonedMessage } from "../message/consumer-events.js";
 import type { Keyed } from "../message/keys.js";
 import { Pipeline } from "../message/pipeline.js";
+import type { Telemetry } from "../telemetry/telemetry.js";
+import { Batcher } from "./batcher.js";
 import { Gate } from "./gate.js";
+import { batchingOf } from "./in-batches.js";
 import { ListedKeys } from "./listed-keys.js";
 import type { RequestConsumerOptions } from "./options.js";
 import { type RetryPolicy, resolveRetry } from "./settle/retry-policy.js";
@@ -20,6 +23,8 @@ export interface Route extends Keyed {
   readonly concurrency: number | undefined;
   /** Limits the handler under all of its keys. A run counts until it ends, even if its delivery is lost. */
   readonly slots: Gate | undefined;
+  /** For a handler that `inBatches` has made. It then applies the `concurrency`, to batches. */
+  readonly batcher: Batcher | undefined;
   readonly orderBy: ((event: ConsumableEvent<unknown>) => unknown) | undefined;
   /** Limits how many messages are read at once for their `orderBy` keys alone. */
   readonly keyReads: Gate;
@@ -32,6 +37,7 @@ export interface Route extends Keyed {
 export interface RouteDefaults {
   readonly pipeline: Pipeline;
   readonly codecs: readonly Codec[];
+  readonly telemetry: Telemetry;
   readonly logger: Log;
 }
 
@@ -39,7 +45,7 @@ export interface RouteDefaults {
 const defaultKeyReads = 4;
 
 export function routesFor(
-  { pipeline, codecs, logger }: RouteDefaults,
+  { pipeline, codecs, telemetry, logger }: RouteDefaults,
   keys: readonly Keyed[],
   handler: EventHandler<unknown>,
   options: RequestConsumerOptions,
@@ -47,14 +53,16 @@ export function routesFor(
   const concurrency = optional(checkInteger, "concurrency", options.concurrency, 1);
   const codec = optional(checkCodec, "codec", options.codec);
   const onParked = optional(checkFunction, "onParked", options.onParked);
+  const batching = batchingOf(checkFunction("The handler", handler));
   const shared = {
-    handler: checkFunction("The handler", handler),
+    handler,
     listedKeys: ListedKeys.of(keys, logger),
     pipeline: new Pipeline(pipeline).use(options.use, "consume"),
     codecs: codec ? [codec, ...codecs] : codecs,
     retry: optional(resolveRetry, "retry", options.retry),
     concurrency,
-    slots: concurrency === undefined ? undefined : new Gate(concurrency),
+    slots: concurrency === undefined || batching ? undefined : new Gate(concurrency),
+    batcher: batching && new Batcher(batching, concurrency, telemetry),
     orderBy: optional(checkFunction, "orderBy", options.orderBy),
     keyReads: new Gate(concurrency ?? defaultKeyReads),
     readTimeoutMs: checkDuration("readTimeoutMs", options.readTimeoutMs ?? 30_000, 1),

@@ -9,6 +9,7 @@ import type { CrashGuard } from "./crash-guard.js";
 import type { Gate } from "./gate.js";
 import type { History } from "./history.js";
 import type { HeldDelivery } from "./settle/held-delivery.js";
+import type { Subscription } from "./subscription.js";
 
 /** A request whose sender waits for the reply. */
 export interface AwaitedCall {
@@ -24,6 +25,11 @@ export interface DeliveryChannel {
   readonly ended: AbortSignal;
   readonly state: "open" | "retiring" | "ended";
   readonly guard: CrashGuard;
+  /** The number of the partition that it reads, if it reads one. */
+  readonly partition: number | undefined;
+  readonly subscription: Pick<Subscription, "prefetch" | "covers" | "isRenewable" | "isNarrow">;
+  /** Whether another message may reach its handler before any that wait now has been handled. */
+  readonly expectsMore: boolean;
   /** Keeps deliveries in order while their byte stages and schemas run side by side. */
   readonly arrivals: InOrder;
   /** Whether the next delivery may have waited in the queue, because the consumer has just been full or absent. */
@@ -32,10 +38,14 @@ export interface DeliveryChannel {
   readonly keyLine: Gate;
   /** Holds the messages that are being read, handled or settled. */
   readonly gate: Gate;
+  /** Holds the handlers that middleware has given up on, while they keep their keys. */
+  readonly overruns: Gate;
   track(unacked: UnackedDelivery): ChainLink<UnackedDelivery>;
   acknowledge(tracked: ChainLink<UnackedDelivery>): void;
   /** Resolves once the broker has read every acknowledgement so far. Rejects if the channel ends first. */
   confirmAcks(): Promise<void>;
+  /** Takes a whole prefetch beside what it holds, unless it is busy with that or with ending. Never rejects. */
+  lookAhead(): Promise<void> | undefined;
 }
 
 /** One delivery, from its arrival until it is acknowledged or lost. */
@@ -74,6 +84,10 @@ export class UnackedDelivery implements HeldDelivery {
 
   get ended(): AbortSignal {
     return this.channel.ended;
+  }
+
+  get partition(): number | undefined {
+    return this.channel.partition;
   }
 
   /** The promises to which an async stack trace leads from its handler or its middleware. */

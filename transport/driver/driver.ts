@@ -134,7 +134,11 @@ export interface Channel extends Observed {
   /** Whether a short wait to send fewer acks pays. In process it does not, and a test that is idle expects them all. */
   readonly acksAreCostly?: boolean;
   declare(declaration: Declaration): Promise<void>;
+  /** Deletes it, with all that it holds. One that is missing is no error. */
+  delete(kind: "queue" | "exchange", name: string): Promise<void>;
   inspect(queue: string): Promise<QueueCounts>;
+  /** Fails if there is no such exchange. */
+  checkExchange(name: string): Promise<void>;
   /**
    * Needs a channel with confirms. Calls back later and once, or never if the channel ends first.
    * Throws, having sent nothing, if the properties do not fit in a frame, or a key is a damaged reply address.
@@ -149,6 +153,8 @@ export interface Channel extends Observed {
     receive: (delivery: Delivery) => void,
     priority?: number,
   ): Promise<void>;
+  /** Subscribes to the consumer's queue once more, and then ends that consumer. Its deliveries stay, beside the new prefetch. */
+  replaceConsumer(prefetch: number, priority?: number): Promise<void>;
   /** Ends the consumer, and keeps the deliveries that it has. */
   cancel(): Promise<void>;
   /** With `multiple`, acknowledges every delivery up to this one. */

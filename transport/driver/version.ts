@@ -13,6 +13,11 @@ export function waitsForLostConsumers(version: string | undefined): boolean {
   return isAtLeast(version, 4, 3);
 }
 
+/** Whether a quorum queue's next single active consumer is the one with the highest priority, and not the oldest. */
+export function ranksStandbys(version: string | undefined): boolean {
+  return isAtLeast(version, 4, 0);
+}
+
 /** Whether a message with a high priority goes to the head of a quorum queue, and keeps those behind from expiring. */
 export function expiresByPriority(version: string | undefined): boolean {
   return isAtLeast(version, 4, 0) && !isAtLeast(version, 4, 3);

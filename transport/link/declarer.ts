@@ -1,4 +1,4 @@
-import { type Address, BrokerError, type Channel, type QueueCounts } from "../driver/driver.js";
+import { type Address, BrokerError, type Channel, type QueueCounts, replyCodes } from "../driver/driver.js";
 import type { Declarations } from "../plan/declarations.js";
 import { checkDeliveryLimit, explainDeclareFailure } from "./refusals.js";
 
@@ -47,6 +47,18 @@ export class Declarer {
   /** Declares a queue passively, which counts it. Rejects with a `BrokerError`. */
   inspect(queue: string): Promise<QueueCounts> {
     return this.#inTurn((channel) => channel.inspect(queue));
+  }
+
+  /** Rejects with a `BrokerError` if that cannot be told. */
+  hasExchange(name: string): Promise<boolean> {
+    return this.#inTurn((channel) => channel.checkExchange(name)).then(
+      () => true,
+      (thrown: BrokerError) => (thrown.replyCode === replyCodes.notFound ? false : Promise.reject(thrown)),
+    );
+  }
+
+  deleteExchange(name: string): Promise<void> {
+    return this.#inTurn((channel) => channel.delete("exchange", name));
   }
 
   /** Rejects with the `BrokerError` that a publish to one of them would meet. An alarm blocks the connection for it. */

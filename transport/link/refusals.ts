@@ -1,9 +1,11 @@
 import { wildcardProblem } from "../../spec/checks/wildcard-limit.js";
+import { readPartitionName } from "../../spec/partition-names.js";
 import { quote } from "../../spec/text.js";
 import { HoplineError } from "../base/errors.js";
 import { toError } from "../base/thrown.js";
 import { BrokerError, type Declaration, replyCodes } from "../driver/driver.js";
 import { isExpiredToken, isLimit } from "../driver/reply-texts.js";
+import { otherCount } from "../plan/partition-plan.js";
 
 export const limitAdvice = "Raise that limit, or use less of it: see docs/connection.md#limits.";
 
@@ -78,6 +80,8 @@ function explainConflict(
 ): HoplineError | undefined {
   const argument = /inequivalent arg '([^']+)'/.exec(cause.message)?.[1];
   if (argument === undefined) return undefined;
+  const counted = readPartitionName(String(declaration.arguments?.["alternate-exchange"]));
+  if (counted?.kind === "replica-exchange") return otherCount(counted.queue, counted.count, undefined, cause);
   // The broker cuts its text at 255 bytes, so with a long name its own value may be missing.
   const current = /but current is (?:(none)|(?:the value )?'(.*?)'(?: of type '\w+')?)$/s.exec(cause.message);
   const exists = current?.[1]

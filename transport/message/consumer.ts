@@ -12,6 +12,19 @@ export interface ConsumerHealth {
   readonly status: ConsumerStatus;
   /** Why it is not attached, or why it is stalled, if that is known. */
   readonly error?: HoplineError;
+  /** Absent unless the queue has partitions. */
+  readonly partitions?: PartitionsHealth;
+}
+
+/** Who owns which partitions of a queue, as one replica sees it. */
+export interface PartitionsHealth {
+  readonly count: number;
+  /** This replica's name: its host, its process id and a random part. */
+  readonly replica: string;
+  /** The numbers of the partitions that it owns. */
+  readonly owned: readonly number[];
+  /** What the other replicas have last told it. */
+  readonly others: readonly { readonly replica: string; readonly owned: readonly number[] }[];
 }
 
 /** The options of `close()` and `stop()`. */

@@ -38,3 +38,11 @@ export interface KeyedEvent<Key, Payload> extends ConsumableEvent<Payload> {
       : Name
     : string;
 }
+
+/**
+ * The event of a handler that is wrapped, as by `inBatches`. Under a plain routing key the compiler infers `never` for its
+ * payload, which means unknown.
+ */
+export type InferredEvent<Event extends ConsumableEvent<unknown>> = [Event["payload"]] extends [never]
+  ? ConsumableEvent<unknown>
+  : Event;

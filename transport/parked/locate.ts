@@ -1,3 +1,4 @@
+import { readPartitionName } from "../../spec/partition-names.js";
 import { deadQueueName, ownerOfDeadQueue } from "../../spec/retry-names.js";
 import { printable, quote } from "../../spec/text.js";
 import { HoplineError } from "../base/errors.js";
@@ -25,6 +26,11 @@ export async function locate(session: Session, queue: string, orphans: string): 
   for (const candidate of new Set([queue, owner])) {
     const messages = await count(deadQueueName(candidate));
     if (messages !== undefined) return { name: deadQueueName(candidate), owner: candidate, messages };
+  }
+  const part = readPartitionName(owner);
+  if (part?.kind === "partition" && (await count(part.queue)) !== undefined) {
+    const where = `Its failed messages are parked with those of queue ${quote(part.queue)}: name that one.`;
+    throw new HoplineError("INVALID_OPTION", `Queue ${quote(owner)} is a partition. ${where}`);
   }
   if ((await count(owner)) !== undefined) return { name: deadQueueName(owner), owner, messages: undefined };
   throw new HoplineError(

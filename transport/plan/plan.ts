@@ -73,6 +73,7 @@ export class Plan {
       const describe = (): Endpoint => ({
         ...endpoint,
         routingKey,
+        ...(queue?.partitions && { partitions: queue.partitions.count }),
         ...(contract && describeContract(contract, endpoint)),
       });
       this.#endpoints.push({ describe, queue });

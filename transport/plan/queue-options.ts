@@ -1,4 +1,5 @@
 import type { Headers } from "../../spec/index.js";
+import { mostPartitions } from "../../spec/partition-names.js";
 import { checkBoolean, checkInteger, checkObject, checkShortString, invalid } from "../base/input.js";
 import { checkOptions } from "../base/option-names.js";
 
@@ -19,8 +20,15 @@ export interface QueueOptions {
 
 /** The options that the handlers of one queue share. Two that disagree are an error. */
 export interface SharedQueueOptions {
-  /** How many unacknowledged messages the consumer may hold. Default: the connection's `prefetchLimit`. */
+  /**
+   * How many unacknowledged messages the consumer may hold, of each partition if it has any. Default: the connection's
+   * `prefetchLimit`, or two batches if that is more.
+   */
   prefetch?: number;
+  /** Spreads the `orderBy` keys over so many queues, up to 256, which the replicas share out. Default: none. */
+  partitions?: number;
+  /** How many messages may wait behind failing `orderBy` keys beside the prefetch, within 64 MiB. Default: 1,000. */
+  maxHeldBack?: number;
   /** Parked messages are published here. If that fails, they go to `<queue>.dead`. Default: none. */
   deadLetterExchange?: string;
   /** Their routing key there. Default: their own. */
@@ -31,7 +39,13 @@ export interface SharedQueueOptions {
 
 const queueOptions = ["type", "singleActiveConsumer", "expiresMs", "arguments"] as const;
 
-/** What registrations asked for: `prefetch`, and queue arguments by name. `undefined` leaves an argument out. */
+/** What may wait behind failing keys, beside `maxHeldBack`. */
+export const mostHeldBackBytes = 64 * 2 ** 20;
+
+/** The choices that are no queue arguments. */
+export const ownChoices: readonly string[] = ["prefetch", "partitions", "maxHeldBack"];
+
+/** What registrations asked for: {@link ownChoices}, and queue arguments by name. `undefined` leaves an argument out. */
 export type Choices = Map<string, unknown>;
 
 /** Ten years. RabbitMQ closes the channel over a longer TTL, of a queue or of a message. */
@@ -43,11 +57,13 @@ export function checkPrefetch(what: string, value: unknown): number {
 }
 
 export function choicesIn(options: SharedQueueOptions): Choices {
-  const { prefetch, deadLetterExchange, deadLetterRoutingKey } = options;
+  const { prefetch, partitions, maxHeldBack, deadLetterExchange, deadLetterRoutingKey } = options;
   const queue: QueueOptions = checkOptions("queue", options.queue ?? {}, queueOptions);
   const { type, singleActiveConsumer, expiresMs } = queue;
   const choices: Choices = new Map();
   if (prefetch !== undefined) choices.set("prefetch", checkPrefetch("prefetch", prefetch));
+  if (partitions !== undefined) choices.set("partitions", checkInteger("partitions", partitions, 1, mostPartitions));
+  if (maxHeldBack !== undefined) choices.set("maxHeldBack", checkInteger("maxHeldBack", maxHeldBack, 0, 10_000));
   if (deadLetterExchange !== undefined) {
     choices.set("x-dead-letter-exchange", checkShortString("deadLetterExchange", deadLetterExchange));
   }

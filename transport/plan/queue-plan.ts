@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Headers } from "../../spec/index.js";
+import { partitionName } from "../../spec/partition-names.js";
 import { deadQueueName } from "../../spec/retry-names.js";
 import { quote } from "../../spec/text.js";
 import { HoplineError } from "../base/errors.js";
@@ -8,8 +9,9 @@ import { checkTable } from "../driver/table-values.js";
 import type { MessageKind } from "../message/middleware.js";
 import { ourHeaders } from "../message/our-headers.js";
 import type { Declarations } from "./declarations.js";
-import { bindingsOf, checkDeclarable, type Source } from "./patterns.js";
-import { type Choices, choicesIn, type SharedQueueOptions } from "./queue-options.js";
+import { PartitionPlan, partitionArguments } from "./partition-plan.js";
+import { bindingsOf, checkDeclarable, queueSource, type Source } from "./patterns.js";
+import { type Choices, choicesIn, ownChoices, type SharedQueueOptions } from "./queue-options.js";
 
 /** For queues that keep messages for an operator. Each look at a message counts as a delivery, hence the limit. */
 export const keepingArguments = { "x-queue-type": "quorum", "x-delivery-limit": 100_000 };
@@ -19,6 +21,7 @@ export interface PlannedHandler {
   readonly routingKey: string;
   readonly orderBy?: unknown;
   readonly concurrency?: number;
+  readonly batcher?: { readonly size: number };
 }
 
 /** Everything about one queue that its handlers share. Only an `add…` call changes it. */
@@ -26,7 +29,11 @@ export class QueuePlan {
   readonly name: string;
   readonly source: Source;
   readonly deadQueue: Declarations;
-  #keepsOrder = false;
+  /** Its number, if it is itself a partition. */
+  readonly partition: number | undefined;
+  #partitions: PartitionPlan | undefined;
+  #largestBatch = 0;
+  #keepsOrder: boolean;
   #isSerial = false;
   #choices: Choices = new Map();
   #exchanges: Declarations = [];
@@ -34,7 +41,9 @@ export class QueuePlan {
   #arguments: Headers;
   #declarations: Declarations | undefined;
 
-  constructor(source: Source) {
+  constructor(source: Source, partition?: number) {
+    this.partition = partition;
+    this.#keepsOrder = partition !== undefined;
     this.name = checkDeclarable("The queue's name", source.queue);
     if (!source.ephemeralName) checkDeclarable("The name of the queue's dead queue", deadQueueName(source.queue));
     this.source = source;
@@ -104,8 +113,17 @@ export class QueuePlan {
     ];
   }
 
-  get prefetch(): number | undefined {
-    return this.#choices.get("prefetch") as number | undefined;
+  get maxHeldBack(): number {
+    return (this.#choices.get("maxHeldBack") as number | undefined) ?? 1000;
+  }
+
+  get partitions(): PartitionPlan | undefined {
+    return this.#partitions;
+  }
+
+  /** The queues that hold its messages: itself, and any partitions. */
+  get parts(): string[] {
+    return [this.name, ...(this.#partitions?.each ?? []).map((_, partition) => partitionName(this.name, partition))];
   }
 
   get arguments(): Headers {
@@ -114,7 +132,12 @@ export class QueuePlan {
 
   /** The exchanges, the queue and its bindings. It is a new object after each change. */
   get declarations(): Declarations {
-    this.#declarations ??= [...this.#exchanges, ...(this.isOurs ? this.#queue() : []), ...this.#bindings];
+    this.#declarations ??= [
+      ...(this.#partitions?.all ?? []),
+      ...this.#exchanges,
+      ...(this.isOurs ? this.#queue() : []),
+      ...this.#bindings,
+    ];
     return this.#declarations;
   }
 
@@ -128,6 +151,27 @@ export class QueuePlan {
     return this.#exchanges;
   }
 
+  /** Two batches, so that one fills while the other runs. */
+  prefetchOr(fallback: number): number {
+    return (this.#choices.get("prefetch") as number | undefined) ?? Math.max(fallback, 2 * this.#largestBatch);
+  }
+
+  /** Returns the prefetch, unless a batch could never fill within it. */
+  checkFillsBatches(prefetch: number, size = this.#largestBatch): number {
+    if (prefetch >= size) return prefetch;
+    const clash = `Queue ${quote(this.name)} has a batch size of ${size}, which a prefetch of ${prefetch} can never fill.`;
+    throw new HoplineError("INVALID_OPTION", `${clash} Lower the size, or raise the prefetch.`);
+  }
+
+  /** What a channel on one of its partitions needs to know. */
+  planOfPartition(partition: number): QueuePlan {
+    const source = { ...queueSource(partitionName(this.name, partition)), defaultArguments: partitionArguments };
+    const plan = new QueuePlan(source, partition);
+    plan.#choices.set("maxHeldBack", this.maxHeldBack);
+    plan.#declarations = this.#partitions?.each[partition];
+    return plan;
+  }
+
   /**
    * Adds a registration's keys and options, or throws and changes nothing. An option that is left out agrees with any.
    *
@@ -139,7 +183,7 @@ export class QueuePlan {
     const bindings = (source.boundTo ?? [source]).flatMap((from) => bindingsOf(from, "queue", this.name, keys));
     const choices = new Map(this.#choices);
     for (const [name, value] of choicesIn(options)) {
-      const settled = choices.has(name) || (isLive && name !== "prefetch");
+      const settled = choices.has(name) || (isLive && !ownChoices.includes(name));
       const current = choices.has(name) ? choices.get(name) : this.#arguments[name];
       if (settled && !isDeepStrictEqual(current, value)) {
         const clash = `The handlers of queue ${quote(this.name)} disagree on ${name}: ${show(current)} and ${show(value)}.`;
@@ -147,12 +191,24 @@ export class QueuePlan {
       }
       choices.set(name, value);
     }
-    const { prefetch: _, ...merged } = { ...this.source.defaultArguments, ...Object.fromEntries(choices) };
-    const checked = checkTable("queue.arguments", merged);
+    const chosen = Object.fromEntries([...choices].filter(([name]) => !ownChoices.includes(name)));
+    const checked = checkTable("queue.arguments", { ...this.source.defaultArguments, ...chosen });
     if ("x-dead-letter-routing-key" in checked && !("x-dead-letter-exchange" in checked)) {
       const refusal = "RabbitMQ refuses a deadLetterRoutingKey without a deadLetterExchange.";
       throw new HoplineError("INVALID_OPTION", `${refusal} Give both, or leave it out.`);
     }
+    const largestBatch = Math.max(this.#largestBatch, ...handlers.map(({ batcher }) => batcher?.size ?? 0));
+    if (choices.has("prefetch")) this.checkFillsBatches(choices.get("prefetch") as number, largestBatch);
+    if (largestBatch > 0 && this.carries === "request") {
+      throw new HoplineError(
+        "INVALID_OPTION",
+        "inBatches is for events, since a batch has no result for each request.",
+      );
+    }
+    const count = choices.get("partitions") as number | undefined;
+    if (count !== undefined) this.#checkDivisible(checked, this.#keepsOrder || handlers.some(({ orderBy }) => orderBy));
+    if (count !== undefined) this.#partitions ??= new PartitionPlan(this.name, count);
+    this.#largestBatch = largestBatch;
     this.#arguments = checked;
     this.#choices = choices;
     const isNew = (exchange: unknown): boolean => !this.#exchanges.some((known) => isDeepStrictEqual(known, exchange));
@@ -161,6 +217,24 @@ export class QueuePlan {
     this.#declarations = undefined;
     this.#keepsOrder ||= handlers.some(({ orderBy }) => orderBy);
     this.#isSerial ||= handlers.some(({ concurrency }) => concurrency === 1);
+  }
+
+  #checkDivisible(known: Headers, keepsOrder: boolean): void {
+    const obstacles: [boolean, string][] = [
+      [
+        this.carries === "request",
+        "it holds requests. Let its replicas compete, with queue: { singleActiveConsumer: false }",
+      ],
+      [this.isEphemeral || !!this.source.external?.exclusive, "it belongs to one replica. Leave them out"],
+      [!this.isOurs, "another program declares it. Describe it with its arguments, so that this service does"],
+      [
+        known["x-single-active-consumer"] !== true,
+        "its replicas would forward in any order. Pass queue: { singleActiveConsumer: true }",
+      ],
+      [!keepsOrder, "nothing gives its messages a key. Pass orderBy with them"],
+    ];
+    const [, why] = obstacles.find(([applies]) => applies) ?? [];
+    if (why) throw new HoplineError("INVALID_OPTION", `Queue ${quote(this.name)} cannot have partitions: ${why}.`);
   }
 
   #queue(): Declarations {

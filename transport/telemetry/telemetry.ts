@@ -4,6 +4,7 @@ import {
   type Context,
   context,
   type Histogram,
+  INVALID_SPAN_CONTEXT,
   metrics,
   ROOT_CONTEXT,
   type Span,
@@ -40,6 +41,8 @@ export interface TracedMessage extends Server {
   /** The key on the wire. */
   readonly routingKey: string;
   readonly queue?: string;
+  /** The number of the queue's partition that it came from. */
+  readonly partition?: number;
   /** For a queue that goes away with its consumer: its name without the random part. */
   readonly ephemeralName?: string;
   /** Names the destination in place of the exchange and key; `""` for one without a lasting name. */
@@ -67,6 +70,8 @@ export interface TelemetrySettings {
   readonly labels: Labels;
   readonly logger: Log;
 }
+
+type OperationName = "create" | "publish" | "process";
 
 type Registered = Partial<Record<"trace" | "metrics" | "propagation", object>>;
 // Version 1 of the API keeps here what an SDK registers. Looking costs nothing, while even a no-op span does.
@@ -113,6 +118,44 @@ export class Telemetry {
     return this.#guarded(() => this.#begin("process", SpanKind.CONSUMER, message, this.#extract(message.headers)));
   }
 
+  /** As {@link process}, for a message whose span is its batch's. Middleware runs in the producer's trace. */
+  processInBatch(message: TracedMessage): Operation | undefined {
+    return this.#guarded(() => this.#begin("process", undefined, message, this.#extract(message.headers)));
+  }
+
+  /** Starts one consumer span for messages of one queue, in a trace of its own and linked to each producer's. */
+  batch(messages: readonly TracedMessage[]): Pick<Operation, "within" | "end"> | undefined {
+    const [first] = messages;
+    if (!first?.queue) return undefined;
+    const { queue, ephemeralName } = first;
+    return this.#guarded(() => {
+      const links = messages.flatMap((message) => {
+        const context = trace.getSpanContext(this.#extract(message.headers));
+        return context ? [{ context, attributes: spanAttributes(message, this.#clientId) }] : [];
+      });
+      const isOnePartition = messages.every(({ partition }) => partition === first.partition);
+      const attributes = {
+        ...operationAttributes("process", first),
+        "messaging.destination.name": queue,
+        "messaging.destination.partition.id": isOnePartition ? first.partition?.toString() : undefined,
+        "messaging.batch.message_count": messages.length,
+        "messaging.client.id": this.#clientId,
+      };
+      const name = `process ${this.#settings.labels.place(ephemeralName ?? queue)}`;
+      const span = trace
+        .getTracer("hopline")
+        .startSpan(name, { kind: SpanKind.CONSUMER, attributes, links }, ROOT_CONTEXT);
+      return {
+        within: (work) => context.with(trace.setSpan(ROOT_CONTEXT, span), work),
+        end: (error) =>
+          this.#guarded(() => {
+            if (error) recordFailure(span, error);
+            span.end();
+          }),
+      };
+    });
+  }
+
   #extract(headers: Headers): Context {
     return this.#guarded(() => extractToContext(headers, this.#settings.propagator)) ?? ROOT_CONTEXT;
   }
@@ -130,9 +173,10 @@ export class Telemetry {
     return isSame ? undefined : destinationOf(labelled);
   }
 
+  /** @param kind Nothing for metrics without a span. */
   #begin(
-    name: "create" | "publish" | "process",
-    kind: SpanKind,
+    name: OperationName,
+    kind: SpanKind | undefined,
     message: TracedMessage,
     parent: Context,
     started?: (active: Context) => void,
@@ -140,26 +184,24 @@ export class Telemetry {
     const sending = name === "publish";
     const template = this.#templateOf(message);
     const destination = template ?? destinationOf(message);
-    const measured: Attributes = {
-      "messaging.system": "rabbitmq",
-      "messaging.operation.name": name,
-      "messaging.operation.type": sending ? "send" : name,
-      ...serverAttributes(message),
-    };
+    const measured = operationAttributes(name, message);
     if (template === undefined) measured["messaging.destination.name"] = destination;
     else if (template) measured["messaging.destination.template"] = template;
 
     const origin = kind === SpanKind.CLIENT ? this.#extract(message.headers) : parent;
     const creator = kind === SpanKind.PRODUCER ? undefined : trace.getSpanContext(origin);
-    const span = trace.getTracer("hopline").startSpan(
-      destination ? `${name} ${destination}` : name,
-      {
-        kind,
-        attributes: Object.assign(spanAttributes(message, this.#clientId), measured),
-        links: creator && [{ context: creator }],
-      },
-      parent,
-    );
+    const span =
+      kind === undefined
+        ? trace.wrapSpanContext(creator ?? INVALID_SPAN_CONTEXT)
+        : trace.getTracer("hopline").startSpan(
+            destination ? `${name} ${destination}` : name,
+            {
+              kind,
+              attributes: Object.assign(spanAttributes(message, this.#clientId), measured),
+              links: creator && [{ context: creator }],
+            },
+            parent,
+          );
     const active = trace.setSpan(parent, span);
     this.#guarded(() => started?.(active));
 
@@ -218,6 +260,15 @@ function destinationOf({
   return [exchange, routingKey, queue === routingKey ? "" : queue].filter(Boolean).join(":") || "amq.default";
 }
 
+function operationAttributes(name: OperationName, server: Server): Attributes {
+  return {
+    "messaging.system": "rabbitmq",
+    "messaging.operation.name": name,
+    "messaging.operation.type": name === "publish" ? "send" : name,
+    ...serverAttributes(server),
+  };
+}
+
 function serverAttributes({ address }: Server): Attributes {
   return { "server.address": address.host, "server.port": address.port };
 }
@@ -232,6 +283,7 @@ function spanAttributes(message: TracedMessage, clientId: string): Attributes {
   const hasRandomName = ephemeralName !== undefined && queue?.startsWith(ephemeralName);
   return {
     "messaging.destination.name": destinationOf(message),
+    "messaging.destination.partition.id": message.partition?.toString(),
     "messaging.destination.temporary": isDirectReply || ephemeralName !== undefined || undefined,
     "messaging.destination.anonymous": isDirectReply || hasRandomName || undefined,
     "messaging.rabbitmq.destination.routing_key": routingKey || undefined,

@@ -1,5 +1,6 @@
 import { type Headers, type Metadata, metadataFromHeaders } from "../../spec/index.js";
 import { exchangeSuffixes } from "../../spec/naming.js";
+import { readPartitionName } from "../../spec/partition-names.js";
 import type { Delivery } from "../driver/driver.js";
 import type { Recorded } from "../driver/memory/broker.js";
 import { contentOf, type Message } from "../driver/memory/message.js";
@@ -22,8 +23,11 @@ export interface PublishedMessage<T = unknown> extends Metadata {
   readonly delayMs: number;
 }
 
-/** A `copy` is hopline's own doing: a message on its way to a retry, into a dead queue, or back out of one. */
-export function roleOf({ publication: { original, body, exchange } }: Recorded): "message" | "result" | "copy" {
+/** A `copy` is hopline's own doing: a message on its way to a retry, into a dead queue, or back out of one. So is a `notice` among replicas. */
+export function roleOf({
+  publication: { original, body, exchange },
+}: Recorded): "message" | "result" | "copy" | "notice" {
+  if (readPartitionName(exchange)?.kind === "replica-exchange") return "notice";
   if (original) return body === original.body ? "copy" : "result";
   return exchange.endsWith(exchangeSuffixes.headers) ? "result" : "message";
 }

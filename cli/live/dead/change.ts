@@ -35,8 +35,8 @@ export interface Changed extends Run {
 
 interface Step {
   readonly target: Target;
-  /** What an earlier look found. What is parked after that comes behind these, and was not agreed to. */
-  readonly seen?: { readonly total: number; readonly matches: number };
+  /** What an earlier look found. No other message was agreed to, even where someone else has taken these since. */
+  readonly seen?: { readonly total: number; readonly matches: readonly Summary[] };
 }
 
 /** A key that holds an id would draw a warning for each message. */
@@ -57,25 +57,31 @@ export async function change(deed: Deed, scope: Scope, given: Selection, options
 
   for (const { target, seen } of steps) {
     if (signal.aborted || left === 0) break;
+    let otherReader: string | undefined;
     // Asked first, since this run will show in the statistics too.
-    const otherReader = await otherReaderOf(target, scope);
+    const prepare = async (): Promise<void> => {
+      otherReader = await otherReaderOf(target, scope);
+    };
+    const wasSeen = seen && among(seen.matches);
     const messages: Summary[] = [];
     let matched = 0;
     const selects = (message: ParkedMessage): boolean => {
-      if (!ownership.admits(target, message) || !selector.matches(message)) return false;
+      if (!ownership.admits(target, message) || !selector.matches(message) || wasSeen?.(message) === false)
+        return false;
       warnings.giveFor(message);
       if (dryRun) messages.push(summaryOf(message));
       matched++;
       return true;
     };
     // A purge that leaves nothing has nothing to copy back, and so needs no write permission.
-    const takesAll = deed === "purge" && !dryRun && !isShared(target) && !isFiltered(selection);
+    const takesAll = deed === "purge" && !dryRun && !seen && !isShared(target) && !isFiltered(selection);
     const run: Run =
-      seen?.matches === 0
-        ? { total: seen.total, examined: seen.total, done: 0 }
+      seen?.matches.length === 0
+        ? await prepare().then(() => ({ total: seen.total, examined: seen.total, done: 0 }))
         : await target.queue.change(deed, {
             filter: takesAll ? undefined : selects,
-            limit: seen?.matches ?? left,
+            limit: seen?.matches.length ?? left,
+            prepare,
             dryRun,
             declare,
             signal,
@@ -135,8 +141,20 @@ async function plan(
     selection: { ...selection, id: selection.id && [...ids.values()] },
     steps: queues.map(({ target, total, matches }) => ({
       target,
-      seen: { total: total ?? 0, matches: matches.length },
+      seen: { total: total ?? 0, matches },
     })),
+  };
+}
+
+/** Tells whether a message is one of these, and then counts that one as taken. */
+function among(summaries: readonly Summary[]): (message: ParkedMessage) => boolean {
+  const left = new Map<string, number>();
+  for (const text of summaries.map((each) => JSON.stringify(each))) left.set(text, (left.get(text) ?? 0) + 1);
+  return (message) => {
+    const text = JSON.stringify(summaryOf(message));
+    const copies = left.get(text) ?? 0;
+    if (copies > 0) left.set(text, copies - 1);
+    return copies > 0;
   };
 }
 

@@ -1,6 +1,7 @@
 import type { QueueCounts } from "hopline";
 import { reasonOf } from "../../errors.js";
 import { type Broker, codeOf } from "../broker.js";
+import { cliService } from "../names.js";
 
 /** What the broker says of a queue now. */
 export type Count =
@@ -15,7 +16,7 @@ export function withCounter<T>(
   broker: Broker,
   work: (count: (queue: string) => Promise<Count>) => Promise<T>,
 ): Promise<T> {
-  return broker.lend({ serviceName: "hopline-cli" }, async (connection) => {
+  return broker.lend({ serviceName: cliService }, async (connection) => {
     await connection.start();
     return work(async (queue) => {
       if (Buffer.byteLength(queue) > longestNameBytes) return { kind: "absent" };

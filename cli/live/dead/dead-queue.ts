@@ -1,8 +1,10 @@
 import type { ParkedChangeOptions, ParkedMessage, ParkedOptions, ParkedProgress } from "hopline";
 import { deadQueueName } from "../../../spec/retry-names.js";
+import { reasonOf } from "../../errors.js";
 import { type Broker, blameCall } from "../broker.js";
 import { Progress } from "../progress.js";
 import { withCounter } from "./counts.js";
+import { inTurn } from "./turn.js";
 
 /** How a run through a dead queue went. Its `total` is 0 if it ended before it had examined any message. */
 export interface Run extends ParkedProgress {
@@ -14,7 +16,22 @@ export interface Run extends ParkedProgress {
 export interface RunOptions extends Pick<ParkedOptions, "limit" | "signal"> {
   /** Without one, the broker sends no more than the limit. */
   filter?(message: ParkedMessage): boolean;
+  /** Default: the terminal, which is told of a run that takes long. */
+  onlooker?: Onlooker;
+  /** Ends the wait for another reader, as `signal` does. */
+  stopWaiting?: AbortSignal;
+  /** Called once the wait is over. If it rejects, the run fails with that and reads nothing. */
+  prepare?(): Promise<unknown>;
 }
+
+/** Whoever follows a run. */
+export interface Onlooker {
+  /** Another reader has the queue. */
+  waits(queue: string): void;
+  update(progress: ParkedProgress): void;
+}
+
+type ChangeRunOptions = RunOptions & Pick<ParkedChangeOptions, "dryRun" | "declare">;
 
 export type Deed = "redrive" | "purge";
 
@@ -37,28 +54,42 @@ export class DeadQueue {
   }
 
   /** Shows each selected message to `see`, and leaves them all in place. */
-  async browse(options: RunOptions, see: (message: ParkedMessage) => void): Promise<Run> {
-    const { browseParked } = await import("hopline");
-    return this.#run((place) => browseParked({ ...place, ...options }, see));
+  browse(options: RunOptions, see: (message: ParkedMessage) => void): Promise<Run> {
+    return this.#run(options, async (all) => (await import("hopline")).browseParked(all, see));
   }
 
-  async change(deed: Deed, options: RunOptions & Pick<ParkedChangeOptions, "dryRun" | "declare">): Promise<Run> {
-    const { redriveParked, purgeParked } = await import("hopline");
-    return this.#run((place) => (deed === "redrive" ? redriveParked : purgeParked)({ ...place, ...options }));
+  change(deed: Deed, options: ChangeRunOptions): Promise<Run> {
+    return this.#run(options, async (all) => (await import("hopline"))[`${deed}Parked`](all));
   }
 
-  async #run(run: (place: ParkedOptions) => Promise<number>): Promise<Run> {
-    const progress = new Progress();
-    try {
-      const onProgress = progress.update.bind(progress);
-      const done = await run({ url: this.#broker.url, queue: this.name, ...this.#options, onProgress }).catch(
+  async #run(given: ChangeRunOptions, run: (all: ParkedOptions) => Promise<number>): Promise<Run> {
+    const terminal = new Progress();
+    const { onlooker = terminal, stopWaiting, prepare, ...options } = given;
+    let latest: ParkedProgress = { total: 0, examined: 0, done: 0 };
+    const onProgress = (progress: ParkedProgress): void => {
+      latest = progress;
+      onlooker.update(progress);
+    };
+    const work = async (): Promise<number> => {
+      await prepare?.();
+      return run({ url: this.#broker.url, queue: this.name, ...this.#options, ...options, onProgress }).catch(
         blameCall,
       );
-      return { ...progress.latest, done };
+    };
+    const inOwnTurn = (): Promise<number> => {
+      const turn = { signals: [options.signal, stopWaiting], onWait: () => onlooker.waits(this.name) };
+      // The turn has a connection of its own, which may be the one that the run lacks.
+      return inTurn(this.#broker, this.name, turn, work).catch((error) =>
+        latest.examined === 0 && reasonOf(error).includes("connection limit") ? work() : Promise.reject(error),
+      );
+    };
+    try {
+      const done = await (options.declare === false ? work() : inOwnTurn());
+      return { ...latest, done };
     } catch (failure) {
-      return { ...progress.latest, failure };
+      return { ...latest, failure };
     } finally {
-      progress.clear();
+      terminal.clear();
     }
   }
 }

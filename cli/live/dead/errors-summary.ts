@@ -19,10 +19,19 @@ export type Failure = Pick<ParkedMessage, "type" | "reason" | "parkedAt" | "redr
 
 const mostTypes = 100;
 
-/** Groups messages by their reason and error, the largest group first. Ids and numbers in an error make no difference. */
-export function summarize(failures: Iterable<Failure>): ErrorGroup[] {
+/** The same for all messages that failed in one way. Ids and numbers in an error make no difference. */
+export function kindOfFailure({ reason, error }: Pick<Failure, "reason" | "error">): string {
+  return JSON.stringify([reason, shapeOf(error)]);
+}
+
+/** Groups messages by their kind of failure, the largest group first. */
+export function summarize(
+  failures: Iterable<Failure>,
+  kindOf: (failure: Failure) => string = kindOfFailure,
+): ErrorGroup[] {
   const groups = new Map<string, ErrorGroup>();
-  for (const { type, reason, error, parkedAt, redrives } of failures) {
+  for (const failure of failures) {
+    const { type, reason, error, parkedAt, redrives } = failure;
     const empty = (): ErrorGroup => ({
       count: 0,
       reason,
@@ -32,7 +41,7 @@ export function summarize(failures: Iterable<Failure>): ErrorGroup[] {
       firstParkedAt: "",
       lastParkedAt: "",
     });
-    const group = entryOf(groups, JSON.stringify([reason, shapeOf(error)]), empty);
+    const group = entryOf(groups, kindOf(failure), empty);
     group.count++;
     if (redrives > 0) group.redriven++;
     if (type && group.types.length < mostTypes && !group.types.includes(type)) group.types.push(type);

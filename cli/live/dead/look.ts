@@ -1,8 +1,7 @@
 import type { ParkedMessage } from "hopline";
 import { reasonOf } from "../../errors.js";
 import { someOf } from "../../suggestion.js";
-import { count } from "../../terminal.js";
-import { countHeld } from "../held.js";
+import { countHeld, heldByAnother } from "../held.js";
 import { isShared, Ownership, type Scope, type Target } from "./scope.js";
 import { isFiltered, type Selection, Selector } from "./selection.js";
 
@@ -109,5 +108,5 @@ async function withHeld<T>(found: Found<T>, scope: Scope): Promise<Found<T>> {
 /** Says so if someone else holds messages of the queue. */
 export async function otherReaderOf({ heldIn }: Target, { api }: Scope): Promise<string | undefined> {
   const held = api && heldIn ? await countHeld(api, heldIn) : 0;
-  return held > 0 ? `Another reader holds ${count(held, "more message")}. Try again once it has ended.` : undefined;
+  return held > 0 ? heldByAnother(held) : undefined;
 }

@@ -4,6 +4,7 @@ import {
   serviceRequestQueueName,
   topicExchangeName,
 } from "hopline/spec";
+import { readPartitionName } from "../../../spec/partition-names.js";
 import { ephemeralSuffix, isNamedAfter, readServiceQueueName } from "../names.js";
 
 /** A queue that is a service's, or by its name may be. */
@@ -13,11 +14,12 @@ export interface ServiceQueue {
   readonly isContested?: true;
 }
 
-/** Whom a queue is named after, unless it is ephemeral and so parks nothing. */
+/** Whom a queue is named after, unless it is ephemeral or part of another, and so parks nothing. */
 export function namesakeOf(queue: string): ReturnType<typeof readServiceQueueName> {
   const named = readServiceQueueName(queue);
   const endsInUuid = ephemeralSuffix.exec(queue)?.[1] !== undefined;
-  return named?.mayHaveSuffix && endsInUuid ? undefined : named;
+  const isPart = ["partition", "replica-queue"].includes(readPartitionName(queue)?.kind ?? "");
+  return isPart || (named?.mayHaveSuffix && endsInUuid) ? undefined : named;
 }
 
 /** The queues whose names follow from the service's alone. */

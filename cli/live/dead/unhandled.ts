@@ -1,6 +1,6 @@
 import type { ParkedMessage } from "hopline";
 import { matchRoutingKey } from "hopline/spec";
-import type { BindingInfo } from "hopline/tck";
+import type { BindingInfo, ManagementApi } from "hopline/tck";
 import { entryOf } from "../../../spec/maps.js";
 import { ownerOfDeadQueue, readLadderName } from "../../../spec/retry-names.js";
 import { quote } from "../../../spec/text.js";
@@ -8,21 +8,21 @@ import { reasonOf } from "../../errors.js";
 import type { Broker } from "../broker.js";
 import { readQueueName } from "../names.js";
 import { withCounter } from "./counts.js";
-import type { Scope } from "./scope.js";
 
 /** Why nothing may handle a message if it is redriven now. Messages that share the cause share the sentence. */
 export type UnhandledCheck = (message: Pick<ParkedMessage, "queue" | "exchange" | "routingKey" | "reason">) => string[];
 
 const bindingsPatienceMs = 10_000;
 
-/** Asks the broker who reads the scope's queues and, if there is a management API, what they are bound by. */
+/** Asks the broker who reads the queues and, if there is a management API, what they are bound by. */
 export async function readUnhandled(
   broker: Broker,
-  { targets, api }: Scope,
+  names: readonly string[],
+  api: ManagementApi | undefined,
   remark: (text: string) => void,
 ): Promise<UnhandledCheck> {
-  const queues = targets
-    .map(({ queue: { name } }) => ownerOfDeadQueue(name) || name)
+  const queues = names
+    .map((name) => ownerOfDeadQueue(name) || name)
     .filter((name) => readLadderName(name)?.step !== "orphans");
   const unread = await withCounter(broker, async (count) => {
     const unread = new Set<string>();

@@ -3,12 +3,13 @@ import { quote } from "../../../spec/text.js";
 import { count } from "../../terminal.js";
 import type { Declared } from "../declared.js";
 import { isEphemeral, readServiceQueueName, servicesSeenIn } from "../names.js";
+import { intakeOf } from "../partitions.js";
 import type { Counts, VhostState } from "../vhost.js";
 import type { Drift } from "./finding.js";
 
 /** A queue that no service in the files consumes, though it is named after one, or one sends to it. */
 export interface LeftQueue {
-  /** It may be gone, and have left its dead queue behind. */
+  /** It may be gone, and have left its dead queue or its partitions behind. */
   readonly name: string;
   readonly service: string;
   /** What ties it to the service. */
@@ -23,7 +24,7 @@ export function leftQueues(declared: Declared, live: VhostState): LeftQueue[] {
   const others = servicesSeenIn(live);
   const left = new Map<string, LeftQueue>();
   for (const queue of live.queues.values()) {
-    const name = ownerOfDeadQueue(queue.name) ?? queue.name;
+    const name = intakeOf(queue.name, live.partitions) ?? ownerOfDeadQueue(queue.name) ?? queue.name;
     const sent = declared.queues.get(name);
     if (sent?.isConsumed || declared.queues.get(queue.name)?.isConsumed) continue;
     // A stream keeps its messages whether or not they have been read.

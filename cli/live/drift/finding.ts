@@ -10,6 +10,8 @@ export const driftSeverities = {
   "stale-binding": "error",
   "no-consumer": "error",
   "abandoned-queue": "error",
+  "wrong-partition-count": "error",
+  "abandoned-partitions": "error",
   "parked-messages": "error",
   "orphaned-messages": "error",
   "unknown-count": "error",
@@ -29,7 +31,7 @@ export interface Drift {
   fix: string;
   exchange?: string;
   queue?: string;
-  /** In place of `queue`, where one cause affects many. */
+  /** Where one cause affects many: in place of `queue`, or as its partitions. */
   queues?: string[];
   routingKey?: string;
   messages?: number;

@@ -2,6 +2,7 @@ import { ownerOfDeadQueue } from "../../../spec/retry-names.js";
 import { quote } from "../../../spec/text.js";
 import type { Declared } from "../declared.js";
 import { failsOverSlowly, type Harm, harmfulSettings } from "../keeping.js";
+import { intakeOf } from "../partitions.js";
 import type { VhostState } from "../vhost.js";
 import type { Drift } from "./finding.js";
 
@@ -17,7 +18,7 @@ const harms: Readonly<Record<Harm, string>> = {
 export function* harmfulPolicies(declared: Declared, live: VhostState): Iterable<Drift> {
   for (const info of live.queues.values()) {
     const { name: queue } = info;
-    const own = declared.queues.get(queue);
+    const own = declared.queues.get(intakeOf(queue, live.partitions) ?? queue);
     const ownerName = ownerOfDeadQueue(queue);
     const owner = ownerName === undefined ? undefined : declared.queues.get(ownerName);
     const role = owner?.isConsumed ? "keeping" : own?.isConsumed ? "consumed" : live.ladders.roleOf(queue);
@@ -32,9 +33,10 @@ export function* harmfulPolicies(declared: Declared, live: VhostState): Iterable
 }
 
 export function* slowFailovers(declared: Declared, live: VhostState): Iterable<Drift> {
-  for (const { service, name: queue, isConsumed } of declared.queues.values()) {
-    const info = live.queues.get(queue);
-    if (!isConsumed || !info || !failsOverSlowly(info, live.version)) continue;
+  for (const { service, name } of declared.consumedQueues) {
+    const infos = [name, ...(live.partitions.get(name)?.queues ?? [])].flatMap((each) => live.queues.get(each) ?? []);
+    const queue = infos.find((info) => failsOverSlowly(info, live.version))?.name;
+    if (queue === undefined) continue;
     const message = `queue ${quote(queue)} has no policy that shortens its wait, by default a minute, when its consumer's node dies`;
     const fix = "Set consumer-disconnected-timeout to 2000 in its policy: see docs/operations.md#failover.";
     yield { code: "slow-failover", service, queue, message, fix };

@@ -7,12 +7,14 @@ import type { Declared } from "../declared.js";
 import type { Obstacle } from "../readers.js";
 import type { Counts, VhostState } from "../vhost.js";
 import { type Drift, restart } from "./finding.js";
+import { messagesIn } from "./partitions.js";
 
 const namesShown = 3;
 
 export function* queueDrift(declared: Declared, live: VhostState, counts: Counts): Iterable<Drift> {
   for (const { service, name: queue, isConsumed } of declared.queues.values()) {
-    const { consumers, messages = 0 } = counts.get(queue) ?? {};
+    const { consumers } = counts.get(queue) ?? {};
+    const messages = messagesIn([queue, ...(live.partitions.get(queue)?.queues ?? [])], counts);
     if (!live.queues.has(queue)) {
       const fix = isConsumed ? restart : "Start the service that consumes it.";
       yield { code: "missing-queue", service, queue, message: `queue ${quote(queue)} does not exist`, fix };

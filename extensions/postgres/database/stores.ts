@@ -1,21 +1,29 @@
 import type { StoredMessage } from "hopline/extension";
 import type { Database, StopSignal } from "./database.js";
 
-/** A message, as the inbox knows it. */
+/** A message or a batch, as the inbox knows it. */
 export interface InboxEntry {
-  /** In hex. */
-  readonly key: string;
+  /** In hex, and all different. */
+  readonly keys: readonly string[];
+  /** Only with one key. */
   readonly keepsResult: boolean;
   readonly signal: StopSignal;
 }
 
+/** Runs in the transaction with that id, for the keys that are new. It resolves to its result as text. */
+export type InboxWork<Transaction> = (
+  transaction: Transaction,
+  id: string,
+  newKeys: readonly string[],
+) => Promise<string>;
+
 /** Where an inbox keeps its keys. */
 export interface InboxStore<Transaction> {
   /**
-   * Commits the key and the work together, unless the key is there. The work resolves to its result as text. So does this,
-   * to the first one's if results are kept.
+   * Commits the keys and the work together, unless every key is there. It resolves to the work's result, or to the first
+   * one's if results are kept.
    */
-  once(entry: InboxEntry, work: (transaction: Transaction, id: string) => Promise<string>): Promise<string>;
+  once(entry: InboxEntry, work: InboxWork<Transaction>): Promise<string>;
 }
 
 /** Where an outbox writes. */

@@ -1,9 +1,13 @@
 import { PermanentError } from "hopline";
+import type { Row } from "../database/database.js";
 import { isOutage, notCommitted, rootCauseOf } from "../database/failures.js";
-import type { InboxEntry, InboxStore } from "../database/stores.js";
+import type { InboxEntry, InboxStore, InboxWork } from "../database/stores.js";
 import type { Table } from "../database/table.js";
 
 export const inboxTableName = "hopline_inbox";
+
+/** The reason for which a message is parked whose handler has committed by itself. */
+export const committedEarly = "committed-early";
 
 const keysPerStep = 1000;
 
@@ -20,13 +24,18 @@ export class InboxTable<Transaction> implements InboxStore<Transaction> {
     this.#keepMs = keepMs;
   }
 
-  async once(entry: InboxEntry, work: (transaction: Transaction, id: string) => Promise<string>): Promise<string> {
+  async once(entry: InboxEntry, work: InboxWork<Transaction>): Promise<string> {
     /** The transaction's, once the handler has begun. */
     let id: string | undefined;
     const run = async (transaction: Transaction): Promise<string> => {
-      id = await this.#insert(transaction, entry.key);
-      if (id === undefined) return entry.keepsResult ? await this.#resultOf(transaction, entry.key) : "";
-      const result = await work(transaction, id);
+      const inserted = await this.#insert(transaction, entry.keys);
+      id = inserted[0]?.id as string | undefined;
+      if (id === undefined) return entry.keepsResult ? await this.#resultOf(transaction, entry.keys[0] as string) : "";
+      const result = await work(
+        transaction,
+        id,
+        inserted.map(({ key }) => key as string),
+      );
       entry.signal.throwIfAborted();
       await this.#finish(transaction, id, entry, result).catch((thrown) => Promise.reject(notCommitted(thrown)));
       return result;
@@ -61,11 +70,16 @@ export class InboxTable<Transaction> implements InboxStore<Transaction> {
     return Number(row?.count) === keysPerStep;
   }
 
-  async #finish(transaction: Transaction, id: string, { key, keepsResult }: InboxEntry, result: string): Promise<void> {
+  async #finish(
+    transaction: Transaction,
+    id: string,
+    { keys, keepsResult }: InboxEntry,
+    result: string,
+  ): Promise<void> {
     const table = this.#table;
     if (keepsResult) {
       const update = `update ${table.name} set result = $2::text where key = decode($1::text, 'hex')`;
-      await table.query(transaction, update, key, result);
+      await table.query(transaction, update, keys[0] as string, result);
     }
     // COMMIT answers without an error where a statement has failed, or the transaction is over. This does not.
     const check = `select where 1 / (txid_current() = ${BigInt(id)})::int = 0`;
@@ -80,24 +94,26 @@ export class InboxTable<Transaction> implements InboxStore<Transaction> {
     if (row?.status !== "committed") return;
     const message =
       "The handler has committed the inbox's transaction itself, so the message counts as handled. Check its effect";
-    throw new PermanentError(message, { reason: "committed-early", cause });
+    throw new PermanentError(message, { reason: committedEarly, cause });
   }
 
   /**
-   * The transaction's id, or nothing for a duplicate. It waits for another transaction that has inserted the key. That is
-   * our own hash, and stands in the text, so that the statement can travel with BEGIN.
+   * Each new key, with the transaction's id. It waits for another transaction that has inserted a key; they are sorted, so
+   * two cannot wait for each other. They are our own hashes, and stand in the text, so that it can travel with BEGIN.
    */
-  async #insert(transaction: Transaction, key: string): Promise<string | undefined> {
+  async #insert(transaction: Transaction, keys: readonly string[]): Promise<Row[]> {
     const table = this.#table;
+    const valuesOf = (key: string): string =>
+      `(decode('${key}', 'hex'), now() + interval '${this.#keepMs / 1000} seconds')`;
     try {
-      const [row] = await table.query(
+      const rows = await table.query(
         transaction,
-        `insert into ${table.name} (key, expires_at)
-         values (decode('${key}', 'hex'), now() + interval '${this.#keepMs / 1000} seconds')
-         on conflict (key) do nothing returning version::text as version, txid_current()::text as id`,
+        `insert into ${table.name} (key, expires_at) values ${keys.toSorted().map(valuesOf).join(", ")}
+         on conflict (key) do nothing
+         returning encode(key, 'hex') as key, version::text as version, txid_current()::text as id`,
       );
-      if (row) table.checkVersion(row.version);
-      return row?.id as string | undefined;
+      if (rows[0]) table.checkVersion(rows[0].version);
+      return rows;
     } catch (thrown) {
       // Under REPEATABLE READ and SERIALIZABLE, that wait ends in this error.
       const { code, message } = rootCauseOf(thrown);

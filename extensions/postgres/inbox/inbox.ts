@@ -1,4 +1,13 @@
-import type { Connection, ConsumableEvent, HandlerContext } from "hopline";
+import {
+  type BatchContext,
+  type BatchOptions,
+  type Connection,
+  type ConsumableEvent,
+  type HandlerContext,
+  type InferredEvent,
+  inBatches,
+  PermanentError,
+} from "hopline";
 import { attach, check, type ExtensionHooks, type ExtensionHost } from "hopline/extension";
 import { checkSecretly, type DatabaseChoice, databaseOf } from "../database/choice.js";
 import { asStall } from "../database/failures.js";
@@ -8,7 +17,7 @@ import { type InboxStore, standInOf } from "../database/stores.js";
 import { allPrivileges, Table, TableName, type TableOptions } from "../database/table.js";
 import { fromTaggedJson, toTaggedJson } from "../database/tagged-json.js";
 import { ConnectionSlots } from "./connection-slots.js";
-import { InboxTable, inboxTableName } from "./inbox-table.js";
+import { committedEarly, InboxTable, inboxTableName } from "./inbox-table.js";
 import { LateSignal, TransactionContext } from "./late-signal.js";
 import { keyOf } from "./message-key.js";
 import { Turns } from "./turns.js";
@@ -33,10 +42,11 @@ export interface InboxContext<Transaction> extends HandlerContext {
   readonly transaction: Transaction;
 }
 
-/** The event as it is inferred. Under a plain routing key the compiler infers `never` for the payload, which means unknown. */
-export type OnceEvent<Event extends ConsumableEvent<unknown>> = [Event["payload"]] extends [never]
-  ? ConsumableEvent<unknown>
-  : Event;
+/** What a handler under {@link Inbox.inBatches} knows. */
+export interface InboxBatchContext<Event, Transaction> extends BatchContext<Event> {
+  /** It holds the keys of the batch, and commits when the handler returns without having failed an event. */
+  readonly transaction: Transaction;
+}
 
 const optionNames = ["pool", "database", "schema", "table", "keepMs", "concurrency"] as const;
 const dayMs = 86_400_000;
@@ -66,16 +76,16 @@ export class Inbox<Transaction = unknown> {
    * without running, and a copy of a request gets the first one's result. One that comes meanwhile waits for the outcome.
    */
   once<Event extends ConsumableEvent<unknown>, Result>(
-    handler: (event: OnceEvent<Event>, context: InboxContext<Transaction>) => Result,
-    options: OnceOptions<OnceEvent<Event>> = {},
-  ): (event: OnceEvent<Event>, context?: HandlerContext) => Promise<Awaited<Result>> {
+    handler: (event: InferredEvent<Event>, context: InboxContext<Transaction>) => Result,
+    options: OnceOptions<InferredEvent<Event>> = {},
+  ): (event: InferredEvent<Event>, context?: HandlerContext) => Promise<Awaited<Result>> {
     check.function("The handler", handler);
     const key = check.optional(check.function, "key", check.options("once's options", options, ["key"]).key);
     return async (event, context = { attempt: 1, signal: new AbortController().signal }): Promise<Awaited<Result>> => {
       const { kind, hasOwnId } = this.#host.describe(event);
       const hash = keyOf(event, hasOwnId, key?.(event));
       const signal = new LateSignal(context);
-      const entry = { key: hash, keepsResult: kind === "request", signal };
+      const entry = { keys: [hash], keepsResult: kind === "request", signal };
       let run: Promise<{ readonly result: Awaited<Result>; readonly open: OpenTransaction }> | undefined;
       const work = async (transaction: Transaction, id: string): Promise<string> => {
         run = whileOpen(transaction, id, () =>
@@ -85,9 +95,7 @@ export class Inbox<Transaction = unknown> {
         return entry.keepsResult ? toTaggedJson(result) : "";
       };
       try {
-        const stored = await this.#turns.take(entry.key, () =>
-          this.#slots.run(signal, () => this.#store.once(entry, work)),
-        );
+        const stored = await this.#turns.take(hash, () => this.#slots.run(signal, () => this.#store.once(entry, work)));
         if (!run) return fromTaggedJson(stored) as Awaited<Result>;
         const { result, open } = await run;
         for (const callback of open.afterCommit) callback();
@@ -102,6 +110,60 @@ export class Inbox<Transaction = unknown> {
     };
   }
 
+  /**
+   * As `inBatches`, with each batch in one transaction and without the messages that have been handled. If the handler
+   * fails an event, the transaction is rolled back, and the others run again without it.
+   */
+  inBatches<Event extends ConsumableEvent<unknown>>(
+    handler: (events: InferredEvent<Event>[], context: InboxBatchContext<InferredEvent<Event>, Transaction>) => unknown,
+    options: BatchOptions & OnceOptions<InferredEvent<Event>> = {},
+  ): (event: InferredEvent<Event>, context?: HandlerContext) => Promise<void> {
+    check.function("The handler", handler);
+    const { key, ...batching } = check.options("inBatches' options", options, ["size", "waitMs", "key"]);
+    check.optional(check.function, "key", key);
+    return inBatches<Event>(async (events, { fail, signal }) => {
+      const byKey = new Map<string, InferredEvent<Event>>();
+      let failures = 0;
+      const failOne = (event: InferredEvent<Event>, error: unknown): void => {
+        fail(event, error);
+        failures++;
+      };
+      for (const event of events) {
+        try {
+          const hash = keyOf(event, this.#host.describe(event).hasOwnId, key?.(event));
+          if (!byKey.has(hash)) byKey.set(hash, event);
+        } catch (thrown) {
+          failOne(event, thrown);
+        }
+      }
+      if (failures > 0) throw startingOver();
+      let open: OpenTransaction | undefined;
+      let running: Promise<unknown> | undefined;
+      let fresh: InferredEvent<Event>[] = [];
+      const work = async (transaction: Transaction, id: string, newKeys: readonly string[]): Promise<string> => {
+        const isNew = new Set(newKeys);
+        fresh = [...byKey].flatMap(([hash, event]) => (isNew.has(hash) ? [event] : []));
+        const run = whileOpen(transaction, id, () => handler([...fresh], { fail: failOne, signal, transaction }));
+        running = run;
+        ({ open } = await run);
+        if (failures > 0) throw startingOver();
+        return "";
+      };
+      try {
+        await this.#slots.run(signal, () =>
+          this.#store.once({ keys: [...byKey.keys()], keepsResult: false, signal }, work),
+        );
+      } catch (thrown) {
+        await running?.catch(() => {});
+        // In a split, each would pass for a copy.
+        if (thrown instanceof PermanentError && thrown.reason === committedEarly)
+          for (const event of fresh) fail(event, thrown);
+        throw thrown;
+      }
+      for (const callback of open?.afterCommit ?? []) callback();
+    }, batching);
+  }
+
   #upkeep(table: Table<Transaction>, keys: InboxTable<Transaction>, keepMs: number): ExtensionHooks {
     const expiry = new Repeater({
       step: async (signal) => ((await keys.expire(signal)) ? 10 : Math.min(keepMs / 2, 5000)),
@@ -113,6 +175,11 @@ export class Inbox<Transaction = unknown> {
       drain: (signal) => expiry.stop(signal),
     };
   }
+}
+
+/** Thrown beside `fail`, it has the rest of the batch run again as a whole. */
+function startingOver(): Error {
+  return new Error("The batch is rolled back, since one of its events has failed.");
 }
 
 /** Runs a handler, and then waits for what it has written to an outbox. */

@@ -113,6 +113,18 @@ describe.each(cases)("%s %s", (name, way) => {
     ]);
   });
 
+  it("handles a batch without its copies, and splits it around a statement that fails", async () => {
+    const db = await ownSchema();
+    const handler = async (events, { transaction }) => {
+      for (const { payload } of events)
+        await client.run(transaction, payload === "bad" ? "select 1 / 0" : db.effect(payload));
+    };
+    const { send, seen } = await reader(newBus(), db, handler, { ...client, batch: { size: 4, waitMs: 60_000 } });
+    for (const id of ["a", "bad", "a", "b"]) await send(id);
+    await expect.poll(() => [seen.done, seen.parked.length]).toEqual([3, 1]);
+    expect(await db.effects()).toEqual(["a", "b"]);
+  });
+
   it("parks a handler that commits by itself, and fails one that begins anew", async () => {
     const db = await ownSchema();
     const handler = async ({ payload }, { transaction }) => {

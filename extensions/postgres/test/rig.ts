@@ -34,16 +34,27 @@ export async function reader(
   bus,
   db,
   handler,
-  { choice = { pool: db.pool }, inbox = {}, once = {}, consumer = {}, connection = {}, inboxes = 1 } = {},
+  {
+    choice = { pool: db.pool },
+    inbox = {},
+    once = {},
+    batch = undefined,
+    consumer = {},
+    connection = {},
+    inboxes = 1,
+  } = {},
 ) {
   const [name, stream] = [unique("billing"), unique("stream")];
   const billing = bus.service(name, { retry: { delaysMs: [] }, ...connection });
   // Taking turns, they meet in the database, as those of several processes do.
   const handlers = Array.from({ length: inboxes }, () =>
-    new Inbox(billing, { ...choice, schema: db.schema, ...inbox }).once(handler, once),
+    new Inbox(billing, { ...choice, schema: db.schema, ...inbox })[batch ? "inBatches" : "once"](handler, {
+      ...batch,
+      ...once,
+    }),
   );
   let count = 0;
-  const inTurn = (event, context) => handlers[count++ % inboxes](event, context);
+  const inTurn = batch ? handlers[0] : (event, context) => handlers[count++ % inboxes](event, context);
   const seen = { done: 0, parked: [] };
   const use = async (message, next) => {
     const result = await next(message);

@@ -2,7 +2,7 @@
 import type { PrismaClient } from "@prisma/client";
 import { sql } from "drizzle-orm";
 import type { NodePgDatabase } from "drizzle-orm/node-postgres";
-import { type Connection, type ConsumableEvent, defineEvent, defineRequest } from "hopline";
+import { type Connection, type ConsumableEvent, defineEvent, defineRequest, inBatches } from "hopline";
 import {
   drizzleDatabase,
   Inbox,
@@ -121,3 +121,31 @@ connection.addEventConsumer(Created, apart);
 connection.addQueueConsumer("jobs", "#", apart);
 // @ts-expect-error
 connection.addEventConsumer(Cancelled, apart);
+
+connection.addEventConsumer(
+  Created,
+  inbox.inBatches(
+    (events, { transaction, fail }) => {
+      for (const event of events) if (!event.payload.orderId.trim()) fail(event, new Error("empty"));
+      // @ts-expect-error
+      fail(events[0]?.payload, "no event");
+      return transaction.query("select 1");
+    },
+    { size: 10, key: ({ payload }) => payload.orderId },
+  ),
+  { orderBy: ({ payload }) => payload.orderId, partitions: 4 },
+);
+connection.addEventConsumer<{ n: number }>(
+  "Typed",
+  inBatches((events) => events.map(({ payload }) => payload.n + 1)),
+);
+connection.addEventConsumer(
+  "Untyped",
+  // @ts-expect-error
+  inBatches((events) => events.map(({ payload }): string => payload)),
+);
+connection.addEventConsumer(
+  Cancelled,
+  // @ts-expect-error
+  inBatches((_: ConsumableEvent<{ orderId: string }>[]) => {}),
+);

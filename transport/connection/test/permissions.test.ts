@@ -101,6 +101,7 @@ const uses: Record<string, [Use, besides?: string]> = {
     },
     "Consumes a queue",
   ],
+  "Also has `partitions`": [consumesStream({ orderBy: () => 1, partitions: 1 }), "Consumes a stream"],
   "Also delays events": [publishesToStream(100), "Publishes to a stream"],
   "Also delays queue messages": [publishesToQueue(100), "Publishes to a queue"],
 };
@@ -150,6 +151,8 @@ describe.for(modes)("the permissions that the manual gives for declare: $declare
           "<requests>": `${responder}.direct.exchange.request`,
           "<responses>": `${responder}.headers.exchange.response`,
           "<queue>": queue,
+          // The star stands for one character or more.
+          "<parts>": `${queue}.par*`,
           "<delay>": "hopline.delay.*",
         };
         await bus.vhost.management.putPermissions(

@@ -1,5 +1,6 @@
 import { textOf } from "../../../spec/cloudevents/values.js";
 import type { Headers } from "../../../spec/index.js";
+import { partitionName } from "../../../spec/partition-names.js";
 import { deadQueueName } from "../../../spec/retry-names.js";
 import { quote } from "../../../spec/text.js";
 import { reasonOf } from "../../base/error-chain.js";
@@ -66,18 +67,14 @@ export class Forwarder {
    */
   async renew(held: HeldDelivery): Promise<boolean> {
     const { ladder, channels, declare, logger } = this.#needs;
-    const { name, ownExchange } = this.#queue;
-    const { delivery, origin, attempt, history } = held;
+    const { ownExchange } = this.#queue;
+    const { delivery, origin, partition } = held;
+    const name = partition === undefined ? this.#queue.name : partitionName(this.#queue.name, partition);
     const { exchange, headers, prerequisites } = ladder.routingFor(0, { kind: "queue", name });
-    const timeouts = Math.max(history.timeouts, countIn(delivery.properties.headers, ourHeaders.timeouts));
     const bookkeeping = {
-      ...originHeaders(origin),
+      ...unchangedProgressOf(held),
       ...headers,
-      ...held.madeUp,
-      ...redriveHeaders(delivery),
-      ...carriedHeaders(deathsOf(delivery.properties.headers)),
-      ...(attempt > 1 && { [ourHeaders.attempt]: attempt - 1 }),
-      ...(timeouts > 0 && { [ourHeaders.timeouts]: timeouts }),
+      ...(partition !== undefined && priorityHeader(delivery)),
     };
     const byLadder: Way = [{ exchange, routingKey: origin.routingKey }, prerequisites];
     const byDefaultExchange: Way = [{ exchange: "", routingKey: name }];
@@ -87,6 +84,8 @@ export class Forwarder {
       const own = { groups: [ownExchange], since: performance.now() };
       ways.push([{ exchange: name, routingKey: origin.routingKey }, own]);
     }
+    // No other way leads to a partition.
+    if (partition !== undefined) ways.splice(0, ways.length, byDefaultExchange);
     // On a channel of their own, since a way that is forbidden closes the channel.
     const channel = channels.named(`the end of queue ${quote(name)}`);
     for (const [to, needed] of ways) {
@@ -203,5 +202,19 @@ function progressOf(held: HeldDelivery): Headers {
     ...held.madeUp,
     ...redriveHeaders(held.delivery),
     [ourHeaders.attempt]: held.attempt,
+  };
+}
+
+/** The bookkeeping of a copy that only moves a message, and uses none of its attempts. */
+export function unchangedProgressOf({ delivery, origin, attempt, history, madeUp }: HeldDelivery): Headers {
+  const { headers } = delivery.properties;
+  const timeouts = Math.max(history.timeouts, countIn(headers, ourHeaders.timeouts));
+  return {
+    ...originHeaders(origin),
+    ...madeUp,
+    ...redriveHeaders(delivery),
+    ...carriedHeaders(deathsOf(headers)),
+    ...(attempt > 1 && { [ourHeaders.attempt]: attempt - 1 }),
+    ...(timeouts > 0 && { [ourHeaders.timeouts]: timeouts }),
   };
 }

@@ -6,6 +6,8 @@ import type { Origin } from "../../message/our-headers.js";
 export interface HeldDelivery {
   readonly delivery: Delivery;
   readonly origin: Origin;
+  /** The number of the partition that it came from, if it came from one. */
+  readonly partition: number | undefined;
   /** The number of the attempt that is being made, or is next. */
   readonly attempt: number;
   readonly history: {

@@ -94,6 +94,11 @@ export class Settler {
     return undefined;
   }
 
+  /** Repeats the action until it works, with the message in its place. Resolves to `false` if it is lost first. */
+  persistInPlace(held: HeldDelivery, verb: string, action: () => Promise<void>): Promise<boolean> {
+    return this.#persist(held, verb, action, false);
+  }
+
   async #retryOrPark(
     held: HeldDelivery,
     attempt: FailedAttempt,
@@ -156,7 +161,7 @@ export class Settler {
   }
 
   /** Repeats the action until it works. Resolves to `false` if the message goes back to its queue first. */
-  async #persist(held: HeldDelivery, verb: string, action: () => Promise<void>): Promise<boolean> {
+  async #persist(held: HeldDelivery, verb: string, action: () => Promise<void>, mayRenew = true): Promise<boolean> {
     const { ended } = held;
     try {
       for (let failures = 0; !ended.aborted; failures++) {
@@ -167,7 +172,7 @@ export class Settler {
           if (ended.aborted) break;
           this.#noteObstacle(held, verb, toError(thrown));
           // Each restart or consumer timeout would take it nearer to the delivery limit, where the broker deletes it.
-          if (held.history.returns > 0 && (await this.renew(held))) break;
+          if (mayRenew && held.history.returns > 0 && (await this.renew(held))) break;
           await sleep(backoffMs(forwardingBackoff, failures), ended);
         }
       }
@@ -195,7 +200,7 @@ export class Settler {
     const needsPerson = (obstacle.error as HoplineError).retryable === false;
     // The link tells of an outage or an alarm by itself.
     if (!needsPerson && !this.#needs.link.isUsable) return undefined;
-    const why = `it cannot ${obstacle.verb} a failed message`;
+    const why = `it cannot ${obstacle.verb} a ${obstacle.verb === "forward" ? "" : "failed "}message`;
     return { why, cause: obstacle.error, patienceMs: needsPerson ? 0 : undefined };
   }
 }

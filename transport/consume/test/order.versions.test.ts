@@ -157,7 +157,12 @@ describe("orderBy", () => {
     let isMended = false;
     const done = [];
     const handler = ({ payload }) => (isMended ? done.push(payload) : failing());
-    const service = await subscriber(bus, handler, { ...oneKey, prefetch: 10, retry: { attempts: 999, initialMs: 0 } });
+    const service = await subscriber(bus, handler, {
+      ...oneKey,
+      prefetch: 10,
+      maxHeldBack: 0,
+      retry: { attempts: 999, initialMs: 0 },
+    });
     await service.send(...upTo(30));
     const count = await counter(bus, service.queue);
     await expect.poll(count).toMatchObject({ ready: 20 });

@@ -1,6 +1,8 @@
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
-import { Gate, KeyedGates } from "../gate.js";
+import { Gate } from "../gate.js";
+import { KeyQueues } from "../key-queues.js";
+import { inFirstOrder } from "../returned-messages.js";
 
 const settings = { seed: 1, numRuns: 200 };
 const turn = () => new Promise((resolve) => setImmediate(resolve));
@@ -28,7 +30,7 @@ describe("a gate", () => {
         }
         while (waiting.length > 0 && fits(waiting[0])) model.push(waiting.shift());
         await turn();
-        expect([inside, gate.isIdle]).toEqual([model, model.length + waiting.length === 0]);
+        expect([inside, gate.isEmpty]).toEqual([model, model.length === 0]);
       }
     });
     await fc.assert(property, { ...settings, examples: [[[["enter", 0]]]] });
@@ -59,22 +61,66 @@ describe("a gate", () => {
   });
 });
 
-describe("keyed gates", () => {
-  it("let exactly the oldest under each key in", async () => {
-    const property = fc.asyncProperty(stepsOf("enter", "leave"), async (steps) => {
-      const gates = new KeyedGates();
+describe("the queues of keys", () => {
+  it("admit exactly the oldest under each key, whoever leaves", () => {
+    const property = fc.property(stepsOf("enter", "enter", "leave"), (steps) => {
+      const keys = new KeyQueues();
       const lines = [[], [], []];
-      const inside = new Set();
       for (const [n, [step, pick]] of steps.entries()) {
-        const key = pick % lines.length;
-        if (step === "enter") {
-          lines[key].push(n);
-          void Promise.resolve(gates.enter(`${key}`)).then(() => inside.add(n));
-        } else if (inside.delete(lines[key].shift())) gates.leave(`${key}`);
-        await turn();
-        expect(inside).toEqual(new Set(lines.flatMap((line) => line.slice(0, 1))));
+        const line = lines[pick % lines.length];
+        if (step === "enter") line.push(keys.enter(`${pick % lines.length}`, n));
+        else if (line.length > 0) keys.leave(takeOne(line, n));
+        for (const each of lines)
+          expect(each.map(({ isAdmitted }) => isAdmitted)).toEqual(each.map((_, at) => at === 0));
       }
     });
-    await fc.assert(property, settings);
+    fc.assert(property, settings);
   });
+
+  it("let a turn follow only into the batcher that all before it have joined, and not past a failure", () => {
+    const keys = new KeyQueues();
+    const [ours, other] = [{}, {}];
+    const turns = [ours, ours, ours, other].map((batcher, n) => keys.enter("a", n, batcher));
+    const admitted = () => turns.filter(({ isAdmitted }) => isAdmitted).map(({ holder }) => holder);
+    keys.join(turns[0]);
+    expect(admitted()).toEqual([0, 1]);
+    keys.fail(turns[0]);
+    keys.join(turns[1]);
+    expect([admitted(), keys.heldBack()]).toEqual([
+      [0, 1],
+      [1, 2, 3],
+    ]);
+    keys.leave(turns[0]);
+    keys.join(turns[2]);
+    expect([admitted(), keys.heldBack()]).toEqual([[0, 1, 2], []]);
+  });
+});
+
+it("restores the order of returned messages, however many each consumer took before it ended", () => {
+  const property = fc.property(fc.array(fc.nat(30)), (takings) => {
+    let queue = Array.from({ length: 30 }, (_, n) => ({ n, returns: 0 }));
+    for (const count of takings) {
+      const returned = [
+        ...queue.slice(count),
+        ...queue.slice(0, count).map((each) => ({ ...each, returns: each.returns + 1 })),
+      ];
+      queue = [...returned.filter(({ returns }) => returns > 0), ...returned.filter(({ returns }) => returns === 0)];
+    }
+    const deliveries = queue.map(({ n, returns }) => ({
+      n,
+      redelivered: returns > 0,
+      properties: { headers: { "x-delivery-count": returns } },
+    }));
+    expect(inFirstOrder(deliveries).map(({ n }) => n)).toEqual(queue.map((_, n) => n));
+  });
+  fc.assert(property, settings);
+});
+
+it("leaves dead letters in their order, since their counts are another queue's", () => {
+  const death = { queue: "jobs", reason: "rejected", count: 1, exchange: "", "routing-keys": ["jobs"] };
+  const deliveries = [1, 5].map((count) => ({
+    redelivered: true,
+    properties: { headers: { "x-delivery-count": count, "x-death": [death] } },
+  }));
+  expect(inFirstOrder(deliveries)).toEqual(deliveries);
 });

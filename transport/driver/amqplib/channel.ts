@@ -15,6 +15,7 @@ import {
 } from "../driver.js";
 import { checkReplyNames } from "../reply-names.js";
 import { requeuesForFree } from "../version.js";
+import { cancelUnanswered } from "./cancel-unanswered.js";
 import { channelFailure } from "./failures.js";
 import { plainTable } from "./plain.js";
 import { ReturnMatcher } from "./return-matcher.js";
@@ -41,6 +42,7 @@ export interface Path {
 interface Subscription {
   readonly queue: string;
   readonly tag: string;
+  readonly deliver: (message: Message | null) => void;
 }
 
 /** How long the news of a cancelled consumer may wait for its cause. */
@@ -56,6 +58,7 @@ export class AmqplibChannel implements Channel {
   readonly #onLost: (error: BrokerError) => void;
   readonly #connectionError: () => BrokerError | undefined;
   readonly #returns = new ReturnMatcher();
+  readonly #calls = new Set<Promise<unknown>>();
   #ended: BrokerError | undefined;
   #subscription: Subscription | undefined;
   #prefetch = 0;
@@ -94,9 +97,19 @@ export class AmqplibChannel implements Channel {
     });
   }
 
+  async delete(kind: "queue" | "exchange", name: string): Promise<void> {
+    await this.#call<unknown>((channel) =>
+      kind === "queue" ? channel.deleteQueue(name) : channel.deleteExchange(name),
+    );
+  }
+
   async inspect(queue: string): Promise<QueueCounts> {
     const { messageCount, consumerCount } = await this.#call((channel) => channel.checkQueue(queue));
     return { messages: messageCount, consumers: consumerCount };
+  }
+
+  async checkExchange(name: string): Promise<void> {
+    await this.#call((channel) => channel.checkExchange(name));
   }
 
   publish(publication: Publication, done: (confirmation: Confirmation) => void): void {
@@ -146,7 +159,26 @@ export class AmqplibChannel implements Channel {
         (delivery) => this.#ended || this.#connectionError() || receive(delivery),
       );
       const { consumerTag } = await channel.consume(queue, deliver, { noAck: prefetch === undefined, priority });
-      this.#subscription = { queue, tag: consumerTag };
+      this.#subscription = { queue, tag: consumerTag, deliver };
+    });
+  }
+
+  /**
+   * Both steps are written together, to keep the time between them short. RabbitMQ 4.3.6 keeps a consumer for good, with the messages that it then takes, if its
+   * channel ends while it is about to yield to a higher priority.
+   */
+  async replaceConsumer(prefetch: number, priority?: number): Promise<void> {
+    this.#prefetch = prefetch;
+    await this.roundTrip();
+    // Behind another call, amqplib would keep the subscription waiting, and the cancel would go first.
+    while (this.#calls.size > 0) await Promise.allSettled(this.#calls);
+    const old = this.#subscription;
+    if (!old) return;
+    await this.#call(async (channel) => {
+      const subscribing = channel.consume(old.queue, old.deliver, { priority });
+      subscribing.catch(() => {});
+      cancelUnanswered(channel, old.tag);
+      this.#subscription = { ...old, tag: (await subscribing).consumerTag };
     });
   }
 
@@ -236,10 +268,15 @@ export class AmqplibChannel implements Channel {
 
   async #call<T>(operation: (channel: AmqpChannel) => Promise<T>): Promise<T> {
     if (this.#ended) throw this.#ended;
+    let call: Promise<T> | undefined;
     try {
-      return await operation(this.#channel);
+      call = operation(this.#channel);
+      this.#calls.add(call);
+      return await call;
     } catch (error) {
       throw this.#connectionError() ?? this.#ended ?? channelFailure(error as Error);
+    } finally {
+      if (call) this.#calls.delete(call);
     }
   }
 

@@ -39,7 +39,7 @@ export class MemoryChannel implements Channel {
   readonly #host: ChannelHost;
   readonly #options: ChannelOptions;
   readonly #unacked = new Map<number, UnackedDelivery>();
-  #subscription: { readonly queue: Queue; readonly subscriber: Subscriber } | undefined;
+  #subscription: { readonly queue: Queue; readonly subscriber: Subscriber; credit: { left: number } } | undefined;
   #replyAddress: string | undefined;
   #tag = 0;
   #ended: BrokerError | undefined;
@@ -63,6 +63,10 @@ export class MemoryChannel implements Channel {
     return this.#call(() => this.#host.broker.vhost.declare(declaration, this.#host));
   }
 
+  delete(kind: "queue" | "exchange", name: string): Promise<void> {
+    return this.#call(() => this.#host.broker.vhost.delete(kind, name));
+  }
+
   inspect(name: string): Promise<QueueCounts> {
     return this.#call(() => {
       const { counts, spec } = this.#queue(name);
@@ -70,6 +74,10 @@ export class MemoryChannel implements Channel {
       const most = spec.rules.isQuorum && spec.rules.isSingleActive ? 1 : Number.POSITIVE_INFINITY;
       return { messages: counts.messages, consumers: Math.min(counts.consumers, most) };
     });
+  }
+
+  checkExchange(name: string): Promise<void> {
+    return this.#call(() => this.#host.broker.vhost.checkExists(name));
   }
 
   publish(publication: Publication, done: (confirmation: Confirmation) => void): void {
@@ -92,17 +100,27 @@ export class MemoryChannel implements Channel {
     return this.#call(() => {
       if (name === directReplyQueue) return this.#awaitReplies(prefetch, hand);
       const queue = this.#queue(name);
-      const credit = { left: prefetch || Number.POSITIVE_INFINITY };
       const deliver = (entry: Entry): void => {
+        const { credit } = subscription;
         const delivery = this.#deliveryOf(entry.message, queue, entry);
         if (prefetch === undefined) queue.settle(entry);
         else this.#unacked.set(delivery.tag, { queue, entry, credit });
         credit.left--;
         hand(delivery);
       };
-      this.#subscription = { queue, subscriber: { hasRoom: () => credit.left > 0, deliver } };
-      queue.subscribe(this.#subscription.subscriber);
+      const subscriber: Subscriber = { hasRoom: () => subscription.credit.left > 0, deliver };
+      const subscription = { queue, subscriber, credit: { left: prefetch || Number.POSITIVE_INFINITY } };
+      this.#subscription = subscription;
+      queue.subscribe(subscriber);
       queue.flow();
+    });
+  }
+
+  /** It keeps its place among the queue's consumers, as the highest priority would. */
+  replaceConsumer(prefetch: number): Promise<void> {
+    return this.#call(() => {
+      if (this.#subscription) this.#subscription.credit = { left: prefetch };
+      this.#subscription?.queue.flow();
     });
   }
 

@@ -55,8 +55,8 @@ export class Exchange {
     if (!this.#bindings.some(isSame)) this.#bindings.push(binding);
   }
 
-  unbind(queue: Queue): void {
-    this.#bindings = this.#bindings.filter(({ destination }) => destination !== queue);
+  unbind(gone: Queue | Exchange): void {
+    this.#bindings = this.#bindings.filter(({ destination }) => destination !== gone);
   }
 
   destinationsOf(message: Message): (Queue | Exchange)[] {

@@ -58,6 +58,15 @@ export class Vhost implements QueueHost {
     for (const exchange of this.#exchanges.values()) exchange.unbind(queue);
   }
 
+  /** The consumers of a queue are not told. */
+  delete(kind: "queue" | "exchange", name: string): void {
+    const [queue, exchange] = [this.queues.get(name), this.#exchanges.get(name)];
+    if (kind === "queue" && queue) this.remove(queue);
+    if (kind === "queue" || !exchange) return;
+    this.#exchanges.delete(name);
+    for (const other of this.#exchanges.values()) other.unbind(exchange);
+  }
+
   /** Deletes all that was declared. */
   clear(): void {
     this.#exchanges = builtInExchanges();

@@ -1,14 +1,13 @@
 import { createHash } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { ConsumableEvent, Handler, Publisher } from "hopline";
+import type { ConsumableEvent, Handler } from "hopline";
 import { Inbox, Outbox } from "hopline/postgres";
 import type { PoolClient } from "pg";
-import { keepInFlight } from "../load.js";
 import { type Order, routingKey } from "../workload.js";
-import { order, type Stage } from "./stage.js";
+import { order, publish, type Stage, timed } from "./stage.js";
 
 /** Each resolves to a rate a second, or for a latency to its median in milliseconds. */
-export const trials = {
+export const postgresTrials = {
   direct,
   relay: async (stage: Stage, count: number) => {
     const rate = await relay(stage, count);
@@ -21,18 +20,6 @@ export const trials = {
   ownRelay: (stage: Stage, count: number) => latency(stage, count, true),
   otherRelay: (stage: Stage, count: number) => latency(stage, count, false),
 };
-
-export type TrialName = keyof typeof trials;
-
-async function timed(count: number, work: () => Promise<unknown>): Promise<number> {
-  const startedAt = performance.now();
-  await work();
-  return (1000 * count) / (performance.now() - startedAt);
-}
-
-function publish(publisher: Publisher, count: number): Promise<unknown> {
-  return keepInFlight({ count, inFlight: 500 }, (n) => publisher.publish(routingKey, order(n)));
-}
 
 async function direct(stage: Stage, count: number): Promise<number> {
   const { connection, publisher } = stage.connection();

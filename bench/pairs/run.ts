@@ -2,59 +2,15 @@ import { startBroker, startPostgres } from "hopline/tck";
 import { Contestant } from "../contestant.js";
 import { number, table } from "../report.js";
 import { medianOf } from "../results.js";
+import type { Pair } from "./pairs.js";
 import type { Servers } from "./stage.js";
-import type { TrialName } from "./trials.js";
-import type { Outcome, Round } from "./worker.js";
+import type { Outcome, Round, TrialName } from "./worker.js";
 
-/** The second contender is compared with the first. */
-interface Pair {
-  readonly unit: string;
-  readonly rounds: number;
-  readonly warmUp: number;
-  readonly contenders: readonly { readonly label: string; readonly trial: TrialName; readonly count: number }[];
-}
-
-const pairs: readonly Pair[] = [
-  {
-    unit: "Per second",
-    rounds: 15,
-    warmUp: 30_000,
-    contenders: [
-      { label: "Publishing directly, 500 in flight", trial: "direct", count: 30_000 },
-      { label: "The relay", trial: "relay", count: 30_000 },
-    ],
-  },
-  {
-    unit: "Per second",
-    rounds: 31,
-    warmUp: 10_000,
-    contenders: [
-      { label: "A transaction written by hand", trial: "byHand", count: 4000 },
-      { label: "The inbox", trial: "inbox", count: 4000 },
-    ],
-  },
-  {
-    unit: "Per second",
-    rounds: 3,
-    warmUp: 50_000,
-    contenders: [
-      { label: "A short backlog", trial: "backlog", count: 100_000 },
-      { label: "A backlog ten times as long", trial: "backlog", count: 1_000_000 },
-    ],
-  },
-  {
-    unit: "Median ms",
-    rounds: 1,
-    warmUp: 1,
-    contenders: [
-      { label: "Commit to handler", trial: "ownRelay", count: 61 },
-      { label: "With the relay in another connection", trial: "otherRelay", count: 61 },
-    ],
-  },
-];
-
-/** Measures the outbox and the inbox. */
-export async function benchPostgres({ scale, rounds }: { scale: number; rounds?: number }): Promise<void> {
+/** Compares ways to do one job, on a throwaway broker and database. */
+export async function benchPairs(
+  pairs: readonly Pair[],
+  { scale, rounds }: { scale: number; rounds?: number },
+): Promise<void> {
   const [broker, postgres] = await Promise.all([startBroker(), startPostgres()]);
   try {
     console.log(`RabbitMQ ${broker.version}, Node.js ${process.version}`);

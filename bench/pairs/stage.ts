@@ -2,6 +2,7 @@ import { connect } from "amqplib";
 import { Connection, type Publisher } from "hopline";
 import { migrate } from "hopline/postgres";
 import pg from "pg";
+import { keepInFlight } from "../load.js";
 import { events, orders, queueArguments, routingKey, service } from "../workload.js";
 
 /** The servers of a run. */
@@ -14,7 +15,7 @@ export class Stage {
   readonly pool: pg.Pool;
   /** For a relay that stands for another process. */
   readonly secondPool: pg.Pool;
-  readonly #amqpUrl: string;
+  readonly amqpUrl: string;
   readonly #connections: Connection[] = [];
 
   static async create(servers: Servers, hasQueue = true): Promise<Stage> {
@@ -27,6 +28,7 @@ export class Stage {
     const channel = await client.createChannel();
     await channel.assertExchange(events.exchange, "topic");
     await channel.deleteQueue(events.queue);
+    for (let partition = 0; partition < 16; partition++) await channel.deleteQueue(`${events.queue}.part.${partition}`);
     if (hasQueue) await channel.assertQueue(events.queue, { arguments: queueArguments });
     if (hasQueue) await channel.bindQueue(events.queue, events.exchange, routingKey);
     await client.close();
@@ -34,14 +36,14 @@ export class Stage {
   }
 
   private constructor({ amqpUrl, databaseUrl }: Servers) {
-    this.#amqpUrl = amqpUrl;
+    this.amqpUrl = amqpUrl;
     this.pool = new pg.Pool({ connectionString: databaseUrl });
     this.secondPool = new pg.Pool({ connectionString: databaseUrl });
   }
 
   /** One that has not started. */
   connection(): { connection: Connection; publisher: Publisher } {
-    const connection = new Connection({ url: this.#amqpUrl, serviceName: service });
+    const connection = new Connection({ url: this.amqpUrl, serviceName: service });
     this.#connections.push(connection);
     return { connection, publisher: connection.addEventPublisher() };
   }
@@ -66,8 +68,23 @@ export class Stage {
     if (messages !== expected) throw new Error(`The queue holds ${messages} messages, not ${expected}.`);
   }
 
-  async close(): Promise<void> {
+  async closeConnections(): Promise<void> {
     await Promise.all(this.#connections.map((connection) => connection.close()));
+  }
+
+  async close(): Promise<void> {
+    await this.closeConnections();
     await Promise.all([this.pool.end(), this.secondPool.end()]);
   }
+}
+
+/** The rate a second. */
+export async function timed(count: number, work: () => Promise<unknown>): Promise<number> {
+  const startedAt = performance.now();
+  await work();
+  return (1000 * count) / (performance.now() - startedAt);
+}
+
+export function publish(publisher: Publisher, count: number): Promise<unknown> {
+  return keepInFlight({ count, inFlight: 500 }, (n) => publisher.publish(routingKey, order(n)));
 }

@@ -1,5 +1,10 @@
+import { postgresTrials } from "./postgres.js";
+import { scalingTrials } from "./scaling.js";
 import { type Servers, Stage } from "./stage.js";
-import { type TrialName, trials } from "./trials.js";
+
+const trials = { ...postgresTrials, ...scalingTrials };
+
+export type TrialName = keyof typeof trials;
 
 /** One round for a contender's process. */
 export type Round = Servers & { readonly trial: TrialName; readonly count: number };
