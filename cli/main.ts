@@ -16,6 +16,7 @@ const commands = new Map<string, () => Promise<{ register(program: Command): voi
   ["request", () => import("./commands/request.js")],
   ["tail", () => import("./commands/tail.js")],
   ["dead", () => import("./commands/dead.js")],
+  ["console", () => import("./commands/console.js")],
   ["outbox", () => import("./commands/outbox.js")],
   ["tck", () => import("./commands/tck.js")],
 ]);

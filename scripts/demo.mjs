@@ -1,10 +1,15 @@
-import { adoptGivenBroker, whatToInstall, withBroker } from "./broker.mjs";
+import { adoptGivenBroker, inOwnVhost, whatToInstall, withBroker } from "./broker.mjs";
 import { buildCheckout } from "./checkout.mjs";
 import { main, run, say } from "./shell.mjs";
 
 await main(async (args) => {
   const demo = (env) => run(process.execPath, ["dist/examples/shop/main.js", ...args], { env });
   await buildCheckout();
+  if (args.includes("--console")) {
+    const trading = ["dist/examples/shop/trading.js", ...args.filter((arg) => arg !== "--console")];
+    // Dead queues and delay queues never expire, so they go with a vhost of the demo's own.
+    return withBroker((broker) => inOwnVhost(broker, (env) => run(process.execPath, trading, { env })));
+  }
   if (process.env.RABBITMQ_URL) {
     await adoptGivenBroker();
     return demo({});

@@ -4,12 +4,14 @@ import { type Basket, OrderPaid, OrderPlaced, ParcelShipped, ReserveStock, SendE
 // Four services that would each be a process of their own. None is started here, so their topology needs no broker:
 //   hopline export dist/examples/shop/services.js
 
+export const logger = { debug() {}, info() {}, warn() {}, error: console.error };
+
 function service(name: string): Connection {
   return new Connection({
     url: process.env.RABBITMQ_URL || "amqp://localhost",
     serviceName: `demo-${name}`,
     startTimeoutMs: 10_000,
-    logger: { debug() {}, info() {}, warn() {}, error: console.error },
+    logger,
   });
 }
 

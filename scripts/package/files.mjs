@@ -24,6 +24,11 @@ export function fileChecks(project, tarball) {
         [],
       );
     },
+    "the console takes 300 kB at most": () => {
+      const own = filesIn(packageIn(project)).filter((path) => /\bconsole\b/.test(path));
+      const bytes = own.reduce((sum, path) => sum + statSync(join(packageIn(project), path)).size, 0);
+      assert.ok(own.includes("dist/cli/console/page/page.js") && bytes <= 300_000, `It takes ${bytes} bytes.`);
+    },
     "publint finds nothing": () => capture(tool("publint"), ["run", "--strict", tarball]),
     // The resolution of Node.js 10 knows no exports, and has no types to offer for JSON.
     "arethetypeswrong finds nothing": () =>

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
 import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { inOwnVhost } from "../broker.mjs";
@@ -24,6 +25,21 @@ export function runningChecks(project, broker) {
       await hopline("export", "topology.mjs", "--output", "orders.json");
       await hopline("diagram", "orders.json", "--output", "orders.html");
       assert.match(readFileSync(join(project, "orders.html"), "utf8"), /<svg.*Order\.Created.*<script/s);
+    },
+    "hopline console serves its page and the overview": async () => {
+      const child = spawn(bin("hopline"), ["console"], {
+        cwd: project,
+        env: { ...process.env, ...broker },
+        timeout: 30_000,
+      });
+      try {
+        const { value: line = "" } = await child.stdout[Symbol.asyncIterator]().next();
+        const [base, token] = String(line).trim().split("#token=");
+        for (const path of ["", "page.js", "page.css", "api/overview"])
+          assert.equal((await fetch(base + path, { headers: { authorization: `Bearer ${token}` } })).status, 200);
+      } finally {
+        child.kill();
+      }
     },
     "the kit finds its scenarios, and hopline-tck-adapter passes one": async () => {
       const selection = ["--level", "core", "--filter", "2.1", "--strict"];

@@ -1,8 +1,11 @@
-import { execFile } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
+import { once } from "node:events";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { checkTopologies, mermaid } from "hopline";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished } from "vitest";
+import { inRepository } from "../../../cli/test/hopline.js";
+import { envOf } from "../../../cli/test/live.js";
 import { failureOf, ownBus } from "../../../test/bus.js";
 import { read } from "../../../test/manual.js";
 import { billing, mailer, storefront, warehouse } from "../services.js";
@@ -53,6 +56,25 @@ describe("the demo", () => {
 
   it("tells the same story on the in-process broker", async () => {
     expectTheWholeStory(await demo("memory://demo"));
+  });
+
+  it("keeps trading with --console, which shows its failures, until Ctrl-C", async () => {
+    const env = { ...process.env, ...envOf((await ownBus()).vhost) };
+    const child = spawn(process.execPath, [inRepository("dist/examples/shop/trading.js")], { env });
+    onTestFinished(() => void child.kill());
+    const [line] = await once(child.stdout, "data");
+    const [base, token] = String(line).trim().split("#token=");
+    const ask = async (path) =>
+      (await fetch(`${base}api/${path}`, { headers: { authorization: `Bearer ${token}` } })).json();
+    await expect
+      .poll(() => ask("overview"), { interval: 500, timeout: 40_000 })
+      .toMatchObject({
+        allowsWrites: true,
+        concerns: expect.arrayContaining([expect.objectContaining({ code: "parked", services: ["demo-billing"] })]),
+      });
+    expect((await ask("map")).diagram.services).toHaveLength(4);
+    child.kill("SIGINT");
+    expect(await once(child, "close")).toEqual([0, null]);
   });
 
   it("says why it cannot start", async () => {
