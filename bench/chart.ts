@@ -1,11 +1,11 @@
 import { number } from "./report.js";
-import type { Race } from "./results.js";
+import type { Race, Spread } from "./results.js";
 import type { ClientName } from "./scenarios.js";
 
-const charted = ["consume-200", "consume-20", "publish-500", "request-100"];
+const charted = ["consume-200", "consume-20", "publish-500", "request-100", "cluster", "distant"];
 const panel = { width: 470, height: 210, label: 185, bar: 205, row: 22 };
 
-/** The headline races as bars, with a line from the slowest round to the fastest. */
+/** The headline races as bars, each client with its better socket setting, and a line for the middle half of its rounds. */
 export function chart(races: readonly Race[]): string {
   const shown = charted.flatMap((name) => races.find(({ scenario }) => scenario.name === name) ?? []);
   const [width, height] = [2 * panel.width, Math.ceil(shown.length / 2) * panel.height];
@@ -23,21 +23,20 @@ export function chart(races: readonly Race[]): string {
 }
 
 function drawPanel(race: Race): string[] {
-  const clients = race.scenario.clients
-    .filter((name) => !name.includes("+"))
-    .sort((a, b) => race.median(b) - race.median(a));
-  const highest = Math.max(...clients.flatMap((name) => race.values(name)));
+  const rateOf = (name: ClientName): Spread => race.spread(race.bestOf(name));
+  const clients = race.scenario.clients.toSorted((a, b) => rateOf(b).median - rateOf(a).median);
+  const highest = Math.max(...clients.map((name) => rateOf(name).high));
   const x = (rate = 0): number => Math.round(panel.label + (rate / highest) * panel.bar);
   const bar = (name: ClientName, index: number): string => {
     const y = 42 + index * panel.row;
-    const rates = race.values(name);
+    const { low, median, high } = rateOf(name);
     const fill = name === "hopline" ? "#0969da" : name === "limit" ? "#e6eaef" : "#9aa4af";
     const weight = name === "hopline" ? "bold" : "normal";
     return [
       `<text x="${panel.label - 8}" y="${y + 12}" text-anchor="end" font-weight="${weight}">${name}</text>`,
-      `<rect x="${x()}" y="${y}" width="${x(race.median(name)) - x()}" height="16" fill="${fill}"/>`,
-      `<path d="M${x(rates[0])} ${y + 8}H${x(rates.at(-1))}" stroke="#1f2328"/>`,
-      `<text x="${x(rates.at(-1)) + 6}" y="${y + 12}" font-weight="${weight}">${number(race.median(name))}</text>`,
+      `<rect x="${x()}" y="${y}" width="${x(median) - x()}" height="16" fill="${fill}"/>`,
+      `<path d="M${x(low)} ${y + 8}H${x(high)}" stroke="#1f2328"/>`,
+      `<text x="${x(high) + 6}" y="${y + 12}" font-weight="${weight}">${number(median)}</text>`,
     ].join("");
   };
   return [

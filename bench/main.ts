@@ -1,12 +1,12 @@
 import { writeFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { Command, InvalidArgumentError, Option } from "commander";
-import { ManagementApi, startBroker } from "hopline/tck";
+import { startRaceBroker } from "./brokers.js";
 import { chart } from "./chart.js";
 import { postgresPairs, scalingPairs } from "./pairs/pairs.js";
 import { benchPairs } from "./pairs/run.js";
-import { raceReport, targetReport } from "./report.js";
-import { type Race, targetsOf } from "./results.js";
+import { raceReport } from "./report.js";
+import type { Race } from "./results.js";
 import { runRace } from "./run-race.js";
 import { type ClientName, scenarios } from "./scenarios.js";
 
@@ -36,21 +36,22 @@ async function bench(options: Options): Promise<void> {
       clients: scenario.clients.filter((name) => options.clients?.includes(name) ?? true),
     }))
     .filter(({ clients }) => clients.length > 0);
-  const broker = await startBroker();
-  try {
-    const version = await new ManagementApi(broker.managementUrl).version();
-    console.log(`RabbitMQ ${version}, Node.js ${process.version}, ${cpus().length} × ${cpus()[0]?.model}`);
-    const races: Race[] = [];
-    for (const scenario of chosen) {
-      const race = await runRace(broker.amqpUrl, scenario, profile ? ["--cpu-prof", `--cpu-prof-dir=${profile}`] : []);
-      races.push(race);
-      console.log(`\n${raceReport(race)}`);
+  console.log(`Node.js ${process.version}, ${cpus().length} × ${cpus()[0]?.model}`);
+  const races: Race[] = [];
+  for (const kind of new Set(chosen.map(({ broker }) => broker))) {
+    const broker = await startRaceBroker(kind);
+    try {
+      console.log(`\n${broker.description}`);
+      for (const scenario of chosen.filter((each) => each.broker === kind)) {
+        const race = await runRace(broker, scenario, profile ? ["--cpu-prof", `--cpu-prof-dir=${profile}`] : []);
+        races.push(race);
+        console.log(`\n${raceReport(race)}`);
+      }
+    } finally {
+      await broker.stop();
     }
-    console.log(`\n${targetReport(targetsOf(races))}`);
-    if (options.chart) writeFileSync(options.chart, chart(races));
-  } finally {
-    await broker.stop();
   }
+  if (options.chart) writeFileSync(options.chart, chart(races));
 }
 
 const program = new Command("npm run bench --")

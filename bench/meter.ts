@@ -1,3 +1,4 @@
+import { existsSync, readFileSync } from "node:fs";
 import type { Scenario } from "./scenarios.js";
 
 /** What one process measured in one round. */
@@ -58,7 +59,7 @@ export class Meter {
     return {
       perSecond: (timed / (to.atMs - from.atMs)) * 1000,
       cpuMicroseconds: (to.cpu - from.cpu) / timed,
-      peakMiB: process.resourceUsage().maxRSS / 1024,
+      peakMiB: peakMiB(),
       importMs,
       p50Ms: latencies[Math.floor(latencies.length * 0.5)],
       p99Ms: latencies[Math.floor(latencies.length * 0.99)],
@@ -70,4 +71,10 @@ export class Meter {
     const { user, system } = process.cpuUsage();
     this.#readings.push({ atMs: performance.now(), cpu: user + system });
   }
+}
+
+/** The most memory that this process has had. On Linux, `maxRSS` begins at the size of the parent process. */
+export function peakMiB(): number {
+  const status = existsSync("/proc/self/status") ? readFileSync("/proc/self/status", "utf8") : "";
+  return Number(/^VmHWM:\s*(\d+) kB/m.exec(status)?.[1] ?? process.resourceUsage().maxRSS) / 1024;
 }

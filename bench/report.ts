@@ -1,39 +1,54 @@
-import type { Figure, Race, Target } from "./results.js";
-import type { ClientName } from "./scenarios.js";
+import type { Entrant, Figure, Race, Spread } from "./results.js";
 
-/** One scenario's medians, as a Markdown table that also reads well in a terminal. */
+/** One scenario's medians and ratios, as Markdown tables that also read well in a terminal. */
 export function raceReport(race: Race): string {
-  const { title, name, clients, work, rounds } = race.scenario;
+  const { title, name, work } = race.scenario;
   const figures: [heading: string, figure: Figure, digits: number][] = [
     ["CPU µs", "cpuMicroseconds", 1],
     ["Peak MiB", "peakMiB", 0],
     ["Import ms", "importMs", 0],
   ];
   if (work === "request") figures.unshift(["p50 ms", "p50Ms", 2], ["p99 ms", "p99Ms", 2]);
-  const row = (client: ClientName): string[] => {
-    const rates = race.values(client);
-    return [
-      client,
-      number(race.median(client)),
-      `${number(rates[0])} to ${number(rates.at(-1))}`,
-      number(race.median(client) / race.bestPeer(), 2),
-      ...figures.map(([, figure, digits]) => number(race.median(client, figure), digits)),
-    ];
-  };
-  const headings = ["Client", "Per second", "Range", "To fastest peer", ...figures.map(([heading]) => heading)];
+  const rows = race
+    .ranked()
+    .map((entrant) => [
+      entrant,
+      number(race.rounds.get(entrant)?.length),
+      ...cellsOf(race.spread(entrant)),
+      ...figures.map(([, figure, digits]) => number(race.spread(entrant, figure).median, digits)),
+    ]);
+  const headings = ["Client", "Rounds", "Per second", "Middle half", ...figures.map(([heading]) => heading)];
+  const ratios = ratioRows(race);
   const retained = race.rounds.get("hopline")?.[0]?.retainedMiB?.map((mebibytes) => number(mebibytes, 1));
-  const memory = retained ? `\n\nMiB retained after each tenth: ${retained.join(", ")}` : "";
-  return `${title} (${name}; medians of ${rounds} rounds)\n\n${table([headings, ...clients.map(row)])}${memory}`;
+  return [
+    `${title} (${name})`,
+    table([headings, ...rows]),
+    ...(ratios.length > 0 ? [table([["Ratio within a round", "Median", "Middle half"], ...ratios])] : []),
+    ...(retained ? [`MiB retained after each tenth: ${retained.join(", ")}`] : []),
+  ].join("\n\n");
 }
 
-export function targetReport(targets: readonly Target[]): string {
-  const rows = targets.map(({ what, ratio, bound, isMet }) => [
-    what,
-    number(ratio, 2),
-    bound,
-    isMet ? "met" : "MISSED",
-  ]);
-  return table([["Target", "Ratio", "Bound", "Result"], ...rows]);
+/** Those whose two sides have both run. */
+function ratioRows(race: Race): string[][] {
+  type Comparison = [what: string, figure: Figure, entrant: Entrant, other: Entrant | undefined];
+  const features = race.scenario.clients.filter((name) => name.startsWith("hopline+"));
+  const comparisons: Comparison[] = [
+    ["Rate", "perSecond", "hopline", race.bestPeer()],
+    ["Rate", "perSecond", "hopline", "limit"],
+    ["CPU", "cpuMicroseconds", "hopline", race.bestPeer("cpuMicroseconds")],
+    ["Peak memory", "peakMiB", "hopline", race.bestOf("amqplib", "peakMiB")],
+    ["Import time", "importMs", "hopline", race.scenario.isYoung ? race.bestOf("amqplib", "importMs") : undefined],
+    ...features.map((feature): Comparison => ["CPU", "cpuMicroseconds", feature, "hopline"]),
+    ["CPU", "cpuMicroseconds", "hopline+tracing", "hopline+sdk"],
+  ];
+  return comparisons.flatMap(([what, figure, entrant, other]) => {
+    const ratio = race.ratio(entrant, other, figure);
+    return Number.isFinite(ratio.median) ? [[`${what}: ${entrant} to ${other}`, ...cellsOf(ratio, 2)]] : [];
+  });
+}
+
+function cellsOf({ low, median, high }: Spread, digits = 0): string[] {
+  return [number(median, digits), `${number(low, digits)} to ${number(high, digits)}`];
 }
 
 export function number(value = Number.NaN, digits = 0): string {

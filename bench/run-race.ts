@@ -1,34 +1,61 @@
 import { Contestant } from "./contestant.js";
-import { Race } from "./results.js";
-import type { Scenario } from "./scenarios.js";
-import { runTrial } from "./trial.js";
+import type { Measurement } from "./meter.js";
+import { clientOf, type Entrant, isPeer, Race } from "./results.js";
+import type { ClientName, Peer, Scenario } from "./scenarios.js";
+import { type BrokerUrls, runTrial } from "./trial.js";
+
+/** The rounds that everyone runs. The rest of the time goes to those that the ratios are about. */
+const heats = 3;
+
+type Team = [client: Contestant, responder?: Contestant];
 
 /** Each round begins with another client, so that whatever else the machine does falls on all alike. */
-export async function runRace(url: string, scenario: Scenario, nodeOptions: readonly string[]): Promise<Race> {
+export async function runRace(urls: BrokerUrls, scenario: Scenario, nodeOptions: readonly string[]): Promise<Race> {
   const race = new Race(scenario);
-  const entrants: [client: Contestant, responder?: Contestant][] = [];
+  const teams = new Map<ClientName, Team>();
+  const dismissAll = async (): Promise<void> => {
+    await Promise.all([...teams.values()].flat().map((contestant) => contestant?.dismiss()));
+    teams.clear();
+  };
+  const run = async (entrant: Entrant, changes?: Partial<Scenario>): Promise<Measurement> => {
+    const name = clientOf(entrant);
+    const start = (): Promise<Contestant> => new Contestant(name, nodeOptions).loaded();
+    const team = teams.get(name) ?? [await start(), scenario.work === "request" ? await start() : undefined];
+    teams.set(name, team);
+    return runTrial(urls, { ...scenario, ...changes, noDelay: entrant === name }, ...team);
+  };
   try {
+    let entrants: Entrant[] = [];
     for (const name of scenario.clients) {
-      const start = (): Promise<Contestant> => new Contestant(name, nodeOptions).loaded();
-      entrants.push([await start(), scenario.work === "request" ? await start() : undefined]);
+      for (const warmUp of warmUpsFor(scenario)) await run(name, warmUp);
+      entrants.push(name);
+      const count = Math.max(20, Math.ceil(scenario.count / 20));
+      const withNagle: Entrant = `${name as Peer}+Nagle`;
+      if (isPeer(name) && !stalls(await run(name, { count }), await run(withNagle, { count })))
+        entrants.push(withNagle);
     }
-    for (const warmUp of warmUpsFor(scenario)) for (const entrant of entrants) await runTrial(url, warmUp, ...entrant);
     for (let round = 0; round < scenario.rounds; round++) {
+      if (round === heats) entrants = race.finalists();
       const first = round % entrants.length;
       for (const entrant of [...entrants.slice(first), ...entrants.slice(0, first)]) {
-        race.rounds.get(entrant[0].name)?.push(await runTrial(url, scenario, ...entrant));
+        if (scenario.isYoung) await dismissAll();
+        race.add(entrant, await run(entrant));
       }
     }
     return race;
   } finally {
-    await Promise.all(entrants.flat().map((contestant) => contestant?.dismiss()));
+    await dismissAll();
   }
 }
 
+/** Where Nagle's algorithm meets TCP's delayed acknowledgement, each step waits 40 ms, and a round would take minutes. */
+function stalls(withNoDelay: Measurement, withNagle: Measurement): boolean {
+  return withNagle.perSecond < withNoDelay.perSecond / 3;
+}
+
 /** One at a time is too slow for a whole warm-up. It takes other branches, though, so it gets a short one of its own. */
-function warmUpsFor(scenario: Scenario): Scenario[] {
-  const { warmUp, inFlight } = scenario;
+function warmUpsFor({ warmUp, inFlight }: Scenario): Partial<Scenario>[] {
   if (warmUp === 0) return [];
-  const inBulk = { ...scenario, count: warmUp, inFlight: Math.max(inFlight, 100) };
-  return inFlight > 1 ? [inBulk] : [inBulk, { ...scenario, count: Math.ceil(warmUp / 4) }];
+  const inBulk = { count: warmUp, inFlight: Math.max(inFlight, 100) };
+  return inFlight > 1 ? [inBulk] : [inBulk, { count: Math.ceil(warmUp / 4) }];
 }

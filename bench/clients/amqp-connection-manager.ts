@@ -2,10 +2,10 @@ import { connect } from "amqp-connection-manager";
 import { type MakeClient, Opened } from "./client.js";
 import { handWritten, type PromisedChannel } from "./hand-written.js";
 
-export const make: MakeClient = (url, { prefetch }) => {
+export const make: MakeClient = (url, { prefetch, noDelay }) => {
   const opened = new Opened();
   const open = async (): Promise<PromisedChannel> => {
-    const connection = opened.add(connect(url, { connectionOptions: { noDelay: true } }));
+    const connection = opened.add(connect(url, { connectionOptions: { noDelay } }));
     const channel = opened.add(connection.createChannel());
     await channel.waitForConnect();
     return {

@@ -3,10 +3,10 @@ import type { MakeClient } from "./client.js";
 import { Opened } from "./client.js";
 import { handWritten, type PromisedChannel } from "./hand-written.js";
 
-export const make: MakeClient = (url, { prefetch }) => {
+export const make: MakeClient = (url, { prefetch, noDelay }) => {
   const opened = new Opened();
   const open = async (): Promise<PromisedChannel> => {
-    const connection = opened.add(await connect(url, { noDelay: true }));
+    const connection = opened.add(await connect(url, { noDelay }));
     const channel = opened.add(await connection.createConfirmChannel());
     await channel.prefetch(prefetch);
     return promised(channel);

@@ -13,7 +13,6 @@ export interface Client {
   caller?(): Promise<(order: Order) => Promise<Order>>;
   /** Echoes each request, and acknowledges it once the reply is confirmed. */
   respond?(): Promise<void>;
-  /** Resolves once the last acknowledgement has reached the broker. */
   close(): Promise<void>;
 }
 

@@ -9,13 +9,13 @@ const event = (type: string): AMQPProperties => ({
   headers: eventHeaders(type),
 });
 
-export const make: MakeClient = (url, { prefetch }) => {
+export const make: MakeClient = (url, { prefetch, noDelay }) => {
   const opened = new Opened();
   const open = async (): Promise<AMQPChannel> => {
     const client = new AMQPClient(url);
     opened.add(await client.connect());
     // It has no option for this, and would otherwise lose the races that wait for an answer by 40 ms each time.
-    (client as unknown as { socket: Socket }).socket.setNoDelay(true);
+    (client as unknown as { socket: Socket }).socket.setNoDelay(noDelay);
     const channel = opened.add(await client.channel());
     await channel.confirmSelect();
     await channel.prefetch(prefetch);

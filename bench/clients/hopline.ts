@@ -1,8 +1,8 @@
 // hopline loads amqplib when it first connects. Loading it here makes that count as import time, as for the peers.
 import "amqplib";
-import { Connection, defineEvent, type RoutingKey } from "hopline";
+import { Connection, type ConsumableEvent, defineEvent, type RoutingKey } from "hopline";
 import { keyOfHandler, type Order, routingKey, service } from "../workload.js";
-import { type MakeClient, Opened } from "./client.js";
+import { type Handler, type MakeClient, Opened } from "./client.js";
 
 let tracing: Promise<void> | undefined;
 
@@ -19,13 +19,15 @@ export const make: MakeClient = (url, { prefetch, handlers }, name) => {
       const { connection, key } = await prepare();
       const publisher = connection.addEventPublisher();
       await connection.start();
-      return (order) => publisher.publish(key, order);
+      return (order, to) => publisher.publish(handlers ? to : key, order);
     },
     async consume(handle) {
       const { connection, key } = await prepare();
       const keys = handlers ? Array.from({ length: handlers }, (_, handler) => `${keyOfHandler(handler)}.#`) : [key];
+      const plain = ({ payload }: ConsumableEvent<unknown>): ReturnType<Handler> => handle(payload as Order);
+      const handler = name === "hopline+sdk" ? (await import("./sdk-span.js")).inSpan(plain) : plain;
       for (const each of keys) {
-        connection.addEventConsumer(each, ({ payload }) => handle(payload as Order), {
+        connection.addEventConsumer(each, handler, {
           orderBy: name === "hopline+orderBy" ? ({ payload }) => (payload as Order).customer : undefined,
         });
       }

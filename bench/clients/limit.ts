@@ -3,11 +3,12 @@ import { type Channel, connect } from "amqplib";
 import type { Meter } from "../meter.js";
 import type { Scenario } from "../scenarios.js";
 import { eventHeaders, events, orders, routingKey } from "../workload.js";
+import type { Client } from "./client.js";
 
-const methods = { ack: 0x003c_0050, consume: 0x003c_0014, qos: 0x003c_000a, qosOk: 0x003c_000b, deliver: 0x003c_003c };
+const methods = { ack: 0x003c_0050, consume: 0x003c_0014, deliver: 0x003c_003c };
 
 /** What the broker and this machine allow: ready-made frames go out, and what comes back is only counted. */
-export async function runLimit(url: string, scenario: Scenario, meter: Meter): Promise<void> {
+export async function runLimit(url: string, scenario: Scenario, meter: Meter): Promise<Pick<Client, "close">> {
   // amqplib shakes hands, and is then taken off its socket.
   const model = await connect(`${url}?heartbeat=0`, { noDelay: true });
   const channel = await model.createConfirmChannel();
@@ -17,7 +18,7 @@ export async function runLimit(url: string, scenario: Scenario, meter: Meter): P
   if (scenario.work === "consume") await consume(socket, scenario, meter);
   else await publish(socket, await framesOfOne(socket, channel, scenario), scenario, meter);
   model.on("error", () => {});
-  socket.end();
+  return { close: async () => void socket.end() };
 }
 
 async function framesOfOne(socket: Socket, channel: Channel, scenario: Scenario): Promise<Buffer> {
@@ -55,21 +56,21 @@ function publish(socket: Socket, message: Buffer, { count, inFlight }: Scenario,
   });
 }
 
-function consume(socket: Socket, { count }: Scenario, meter: Meter): Promise<void> {
+/** A quorum queue writes each ack to its log, so a small prefetch is best acknowledged whole, and a large one in halves. */
+function consume(socket: Socket, { count, prefetch }: Scenario, meter: Meter): Promise<void> {
+  const batch = Math.max(prefetch / 2, Math.min(prefetch, 32));
   let received = 0;
   let acknowledged = 0;
   return new Promise((resolve) => {
     const acknowledge = (): void => {
-      if (acknowledged === received) return;
+      if (received - acknowledged < Math.min(batch, count - acknowledged)) return;
       acknowledged = received;
       const tag = Buffer.alloc(9, 0).fill(1, 8);
       tag.writeUInt32BE(received, 4);
       socket.write(frame(methods.ack, tag));
-      // Its answer shows that the broker has read the last ack.
-      if (received === count) socket.write(frame(methods.qos, Buffer.alloc(7)));
+      if (received === count) resolve();
     };
     readMethods(socket, acknowledge, (method) => {
-      if (method === methods.qosOk) resolve();
       if (method !== methods.deliver) return;
       received++;
       meter.count();

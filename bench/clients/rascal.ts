@@ -13,11 +13,11 @@ const rascal: { BrokerAsPromised: { create(config: object): Promise<Broker> } } 
   "rascal",
 );
 
-export const make: MakeClient = (url, { prefetch, inFlight }) => {
+export const make: MakeClient = (url, { prefetch, inFlight, noDelay }) => {
   const opened = new Opened();
   const open = async (): Promise<Broker> => {
     const vhost = {
-      connection: { url, socketOptions: { noDelay: true } },
+      connection: { url, socketOptions: { noDelay } },
       // A publish keeps its channel until the confirm, so the default pool would allow only five in flight.
       publicationChannelPools: { confirmPool: { max: Math.min(inFlight, 100) } },
       exchanges: { [events.exchange]: { assert: false } },

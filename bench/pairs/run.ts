@@ -1,7 +1,7 @@
 import { startBroker, startPostgres } from "hopline/tck";
 import { Contestant } from "../contestant.js";
 import { number, table } from "../report.js";
-import { medianOf } from "../results.js";
+import { spreadOf } from "../results.js";
 import type { Pair } from "./pairs.js";
 import type { Servers } from "./stage.js";
 import type { Outcome, Round, TrialName } from "./worker.js";
@@ -51,11 +51,11 @@ function reportOf({ contenders, unit }: Pair, outcomes: readonly Outcome[][]): s
     const own = outcomes[n] ?? [];
     const ratios = own.map(({ figure }, round) => figure / (outcomes[0]?.[round]?.figure ?? Number.NaN));
     const range = `${number(Math.min(...ratios), 2)} to ${number(Math.max(...ratios), 2)}`;
-    const compared = n === 0 ? ["", ""] : [number(medianOf(ratios), 2), range];
+    const compared = n === 0 ? ["", ""] : [number(spreadOf(ratios).median, 2), range];
     return [
       label,
       number(count),
-      number(medianOf(own.map(({ figure }) => figure))),
+      number(spreadOf(own.map(({ figure }) => figure)).median),
       ...compared,
       number(own.at(-1)?.peakMiB),
     ];

@@ -3,7 +3,7 @@ import { type Connection, type ConsumableEvent, type ConsumerOptions, type Handl
 import { Inbox } from "hopline/postgres";
 import type { Pool, PoolClient } from "pg";
 import { Contestant } from "../contestant.js";
-import { medianOf } from "../results.js";
+import { spreadOf } from "../results.js";
 import { type Order, routingKey } from "../workload.js";
 import type { Progress, Request } from "./replica.js";
 import { order, publish, type Stage, timed } from "./stage.js";
@@ -125,5 +125,5 @@ async function latency(stage: Stage, count: number, options: ConsumerOptions<Ord
     latencies.push((await handled) - startedAt);
     await sleep(3);
   }
-  return 1000 * medianOf(latencies);
+  return 1000 * spreadOf(latencies).median;
 }

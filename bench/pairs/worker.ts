@@ -1,3 +1,4 @@
+import { peakMiB } from "../meter.js";
 import { postgresTrials } from "./postgres.js";
 import { scalingTrials } from "./scaling.js";
 import { type Servers, Stage } from "./stage.js";
@@ -16,7 +17,7 @@ process.on("message", async ({ trial, count, ...servers }: Round) => {
   const stage = await Stage.create(servers, trial !== "backlog");
   const figure = await trials[trial](stage, count);
   await stage.close();
-  process.send?.({ figure, peakMiB: process.resourceUsage().maxRSS / 1024 } satisfies Outcome);
+  process.send?.({ figure, peakMiB: peakMiB() } satisfies Outcome);
 });
 process.on("disconnect", () => process.exit());
 process.send?.("done");

@@ -6,6 +6,8 @@ import { Link } from "./link.js";
 /** What a new connection meets. */
 type Reception = "forward" | "refuse" | "silence" | "closeMidHandshake";
 
+const longestDelayMs = 60_000;
+
 /**
  * A TCP proxy on loopback that stands between a client and a broker, and breaks on demand.
  *
@@ -14,6 +16,7 @@ type Reception = "forward" | "refuse" | "silence" | "closeMidHandshake";
  */
 export class FaultProxy {
   readonly #target: URL;
+  readonly #delayMs: number;
   readonly #server: Server;
   readonly #clients = new Set<Socket>();
   readonly #links = new Set<Link>();
@@ -21,14 +24,21 @@ export class FaultProxy {
   #accepted = 0;
   #port = 0;
 
-  private constructor(target: URL) {
+  private constructor(target: URL, delayMs: number) {
     this.#target = target;
+    this.#delayMs = delayMs;
     this.#server = createServer({ noDelay: true, allowHalfOpen: true }, (client) => this.#receive(client));
   }
 
   /** Listens on a free port of 127.0.0.1. TLS passes through untouched. */
-  static async start(amqpUrl: string): Promise<FaultProxy> {
-    const proxy = new FaultProxy(parseUrl("The URL to proxy", amqpUrl, ["amqp:", "amqps:"]));
+  static start(amqpUrl: string): Promise<FaultProxy>;
+  /** With `delayMs`, what a client sends takes that long to reach the broker, and so each round trip is that much longer. */
+  static start(amqpUrl: string, options: { readonly delayMs?: number }): Promise<FaultProxy>;
+  static async start(amqpUrl: string, { delayMs = 0 }: { readonly delayMs?: number } = {}): Promise<FaultProxy> {
+    if (!Number.isInteger(delayMs) || delayMs < 0 || delayMs > longestDelayMs) {
+      throw new RangeError(`delayMs must be a whole number from 0 to ${longestDelayMs}, not ${delayMs}.`);
+    }
+    const proxy = new FaultProxy(parseUrl("The URL to proxy", amqpUrl, ["amqp:", "amqps:"]), delayMs);
     await once(proxy.#server.listen(0, "127.0.0.1"), "listening");
     proxy.#port = (proxy.#server.address() as AddressInfo).port;
     return proxy;
@@ -135,7 +145,7 @@ export class FaultProxy {
       allowHalfOpen: true,
     });
     broker.on("error", () => {});
-    const link = new Link(client, broker);
+    const link = new Link(client, broker, this.#delayMs);
     this.#links.add(link);
     const forget = (): void => {
       if (client.destroyed && broker.destroyed) this.#links.delete(link);

@@ -7,13 +7,24 @@ class Flow {
   readonly #from: Socket;
   readonly #to: Socket;
   #stalled = false;
+  /** How many chunks are being delayed. The news of a close waits for them. */
+  #underWay = 0;
 
-  constructor(from: Socket, to: Socket) {
+  constructor(from: Socket, to: Socket, delayMs = 0) {
     this.#from = from;
     this.#to = to;
-    from.on("data", (chunk) => {
+    const pass = (chunk: Buffer): void => {
       if (to.writable && !to.write(chunk)) from.pause();
-    });
+    };
+    const delay = (chunk: Buffer): void => {
+      this.#underWay++;
+      setTimeout(() => {
+        this.#underWay--;
+        pass(chunk);
+        this.#advance();
+      }, delayMs);
+    };
+    from.on("data", delayMs > 0 ? delay : pass);
     from.on("end", () => this.#advance());
     from.on("close", () => this.#advance());
     to.on("drain", () => this.#advance());
@@ -32,8 +43,9 @@ class Flow {
 
   #advance(): void {
     if (this.#stalled) return;
-    if (this.#from.destroyed && !this.#to.destroyed) this.#to.destroySoon();
-    else if (this.#from.readableEnded) this.#from.destroySoon();
+    if (this.#from.destroyed && !this.#to.destroyed) {
+      if (this.#underWay === 0) this.#to.destroySoon();
+    } else if (this.#from.readableEnded) this.#from.destroySoon();
     else if (this.#to.destroyed || !this.#to.writableNeedDrain) this.#from.resume();
   }
 }
@@ -44,10 +56,10 @@ export class Link {
   readonly #broker: Socket;
   readonly #flows: Record<Direction, Flow>;
 
-  constructor(client: Socket, broker: Socket) {
+  constructor(client: Socket, broker: Socket, delayMs: number) {
     this.#client = client;
     this.#broker = broker;
-    this.#flows = { toBroker: new Flow(client, broker), toClient: new Flow(broker, client) };
+    this.#flows = { toBroker: new Flow(client, broker, delayMs), toClient: new Flow(broker, client) };
   }
 
   stall(direction: Direction): void {

@@ -5,8 +5,8 @@ import amqp from "amqplib";
 import { brokerFromEnv, FaultProxy } from "hopline/tck";
 import { describe, expect, onTestFinished, test } from "vitest";
 
-async function proxyTo(url) {
-  const proxy = await FaultProxy.start(url);
+async function proxyTo(url, options) {
+  const proxy = await FaultProxy.start(url, options);
   onTestFinished(() => proxy.close());
   return proxy;
 }
@@ -19,11 +19,11 @@ function watch(socket) {
 }
 
 /** A plain TCP server stands where the broker would, so that both ends of each link can be watched. */
-async function rig() {
+async function rig(options) {
   const server = createServer().listen(0, "127.0.0.1");
   await once(server, "listening");
   onTestFinished(() => void server.close());
-  const proxy = await proxyTo(`amqp://127.0.0.1:${server.address().port}`);
+  const proxy = await proxyTo(`amqp://127.0.0.1:${server.address().port}`, options);
   const dial = () => watch(connect(Number(new URL(proxy.url).port), "127.0.0.1"));
   const link = async () => {
     const client = dial();
@@ -42,8 +42,19 @@ async function rig() {
 }
 
 describe("an open link", () => {
-  test("carries every byte in order, up to the close", async () => {
-    const { proxy, link } = await rig();
+  test("holds what a client sends for delayMs", async () => {
+    const { client, broker } = await (await rig({ delayMs: 50 })).link();
+    const sentAt = performance.now();
+    client.socket.write("up");
+    await once(broker.socket, "data");
+    expect(performance.now() - sentAt).toBeGreaterThan(45);
+    await expect(FaultProxy.start("amqp://127.0.0.1", { delayMs: -1 })).rejects.toThrow(
+      "delayMs must be a whole number",
+    );
+  });
+
+  test.each([0, 20])("carries every byte in order, up to the close, with a delay of %i ms", async (delayMs) => {
+    const { proxy, link } = await rig({ delayMs });
     const { client, broker } = await link();
     const sent = randomBytes(8 << 20);
     client.socket.end(sent);
