@@ -6,12 +6,10 @@
 import { writeFileSync } from "node:fs";
 import { basename, dirname, join, posix } from "node:path";
 import { build } from "esbuild";
-import { entryPoints, exportingAll } from "./manifest.mjs";
+import { coreEntryPoints as core, entryPoints, exportingAll } from "./manifest.mjs";
 import { root } from "./shell.mjs";
 
 const coreFile = "./dist/transport/core.cjs";
-/** These share classes and state, such as the in-process brokers. The others import no more than entry points. */
-const core = entryPoints.filter(({ esm }) => /^\.\/dist\/(spec|transport)\//.test(esm));
 const others = entryPoints.filter((entry) => !core.includes(entry));
 
 const write = (file, text) => writeFileSync(join(root, file), text);

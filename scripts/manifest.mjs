@@ -14,6 +14,9 @@ const exported = Object.entries(manifest.exports).map(([path, target]) => ({
 /** What users can import code from, each with its two builds and its declaration file. */
 export const entryPoints = exported.filter(({ types }) => types);
 
+/** These share classes and state, such as the in-process brokers. The others import no more than entry points. */
+export const coreEntryPoints = entryPoints.filter(({ esm }) => /^\.\/dist\/(spec|transport)\//.test(esm));
+
 export const specifiers = entryPoints.map(({ specifier }) => specifier);
 
 /** Those that load without any optional peer. */

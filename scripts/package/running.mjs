@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { inOwnVhost } from "../broker.mjs";
-import { dataFiles, entryPoints, manifest, standalone } from "../manifest.mjs";
+import { dataFiles, manifest, standalone } from "../manifest.mjs";
 import { capture } from "../shell.mjs";
 
 const node = (project, args, env) => capture(process.execPath, args, { cwd: project, env });
@@ -57,16 +57,16 @@ export function loadingChecks(project) {
       assert.rejects(node(project, ["load.mjs", "hopline/nestjs"]), /Cannot find package '@nestjs\/common'/),
     'import "hopline" loads the core of the transport, the specification and @opentelemetry/api alone': async () => {
       const loaded = JSON.parse(await node(project, ["list-loaded.mjs"]));
-      assert.ok(loaded.includes("hopline/dist/transport/connection/connection.js"), "The list is incomplete.");
-      const isCore = (path) => /^(hopline\/dist\/(spec|transport)|@opentelemetry\/api)\//.test(path);
-      const otherEntries = entryPoints
-        .filter(({ specifier }) => !["hopline", "hopline/spec"].includes(specifier))
-        // An index stands for its folder, and any other file for itself.
-        .map(({ types }) => join("hopline", types.replace(/index\.d\.ts$|d\.ts$/, "")));
-      assert.deepEqual(
-        loaded.filter((path) => !isCore(path) || otherEntries.some((entry) => path.startsWith(entry))),
-        [],
-      );
+      assert.deepEqual(loaded.filter((path) => !path.startsWith("@opentelemetry/api/")).sort(), [
+        "hopline/dist/bundled/core.js",
+        "hopline/dist/bundled/spec.js",
+        "hopline/dist/transport/index.js",
+      ]);
+    },
+    "a stack trace names hopline's classes, and leads to a line that can be read": async () => {
+      const program = 'try { new (require("hopline").Connection)({}) } catch ({ stack }) { console.log(stack) }';
+      const [, url, line] = /at new Connection \((.+):(\d+):\d+\)/.exec(await node(project, ["-e", program])) ?? [];
+      assert.match(readFileSync(new URL(url), "utf8").split("\n")[line - 1], /^.{10,160}$/);
     },
   };
 }
