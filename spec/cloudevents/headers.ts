@@ -59,7 +59,9 @@ function winningValue(headers: Headers, attribute: string): unknown {
 export function normalizeCEHeaders(headers: Headers | null | undefined): Headers {
   const result: Headers = {};
   if (!headers) return result;
-  for (const name of Object.keys(headers)) {
+  let slotsSeen = 0;
+  for (const name in headers) {
+    if (!Object.hasOwn(headers, name)) continue;
     let value = headers[name];
     const header = attributeHeader(name);
     if (header === undefined) {
@@ -67,7 +69,9 @@ export function normalizeCEHeaders(headers: Headers | null | undefined): Headers
       else Object.defineProperty(result, name, { value, enumerable: true, writable: true, configurable: true });
     } else if (value !== undefined && value !== null) {
       const { attribute, normalized, slot } = header;
-      if (result[normalized] !== undefined) value = winningValue(headers, attribute);
+      const isRepeated = slot < 0 ? result[normalized] !== undefined : (slotsSeen & (1 << slot)) !== 0;
+      if (slot >= 0) slotsSeen |= 1 << slot;
+      if (isRepeated) value = winningValue(headers, attribute);
       result[normalized] = typeof value === "string" ? value : canonicalValue(normalized, value, slot >= 0);
     }
   }
@@ -87,20 +91,41 @@ export function hasCEHeaders(headers: Headers | null | undefined): boolean {
  */
 export function metadataFromHeaders(headers: Headers | null | undefined): Metadata {
   const values: unknown[] = new Array(textAttributes.length);
-  if (headers) {
-    for (const name of Object.keys(headers)) {
-      const header = wellKnown.get(name);
-      if (header === undefined) continue;
-      values[header.slot] = values[header.slot] === undefined ? headers[name] : winningValue(headers, header.attribute);
-    }
+  if (!headers) return metadataOf(values);
+  for (const name of Object.keys(headers)) {
+    const header = wellKnown.get(name);
+    if (header === undefined) continue;
+    values[header.slot] = values[header.slot] === undefined ? headers[name] : winningValue(headers, header.attribute);
   }
-  const time = textOf(values[4]);
+  return metadataOf(values);
+}
+
+/** {@link metadataFromHeaders} for headers that {@link normalizeCEHeaders} has made, where no name need be searched. */
+export function metadataOfNormalized(headers: Headers): Metadata {
+  return metadataOf([
+    headers["ce-id"],
+    headers["ce-source"],
+    headers["ce-type"],
+    headers["ce-subject"],
+    headers["ce-time"],
+    headers["ce-correlationid"],
+    headers["ce-datacontenttype"],
+    headers["ce-specversion"],
+  ]);
+}
+
+/** Messages that follow each other closely share their time. */
+let latestValidTime = "";
+
+function metadataOf(values: readonly unknown[]): Metadata {
+  const time = textOf(values[4]) ?? "";
+  if (time !== latestValidTime && isRfc3339(time)) latestValidTime = time;
   return {
     id: textOf(values[0]) ?? "",
     source: textOf(values[1]) ?? "",
     type: textOf(values[2]) ?? "",
     subject: textOf(values[3]) ?? "",
-    timestamp: time !== undefined && isRfc3339(time) ? time : "",
+    timestamp: time === latestValidTime ? time : "",
     correlationId: textOf(values[5]) ?? "",
     dataContentType: textOf(values[6]) ?? "",
     specVersion: textOf(values[7]) ?? "",

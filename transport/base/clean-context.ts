@@ -20,10 +20,15 @@ const root = withoutStores(new AsyncScope());
  * Every call gets a resource of its own, since before Node.js 24 `enterWith` writes to the current one.
  */
 export function inCleanContext<T>(work: () => T): T {
-  return root.runInAsyncScope(newResource).runInAsyncScope(work);
+  return cleanScope().runInAsyncScope(work);
 }
 
-function newResource(): AsyncResource {
+/** Such a context to keep, for work that runs no handler. */
+export function cleanScope(): AsyncScope {
+  return root.runInAsyncScope(newResource);
+}
+
+function newResource(): AsyncScope {
   return new AsyncScope();
 }
 
@@ -31,7 +36,7 @@ function newResource(): AsyncResource {
  * This module may be loaded lazily, inside one request. Node.js has no call that leaves every context, but it keeps what
  * a resource has inherited under symbols, beside its ids. If that changes, the context of the import is all that shows.
  */
-function withoutStores(resource: AsyncResource): AsyncResource {
+function withoutStores(resource: AsyncScope): AsyncScope {
   for (const symbol of Object.getOwnPropertySymbols(resource)) {
     if (/^(?:kResourceStore|context_frame)$/.test(symbol.description ?? "")) Reflect.set(resource, symbol, undefined);
   }

@@ -11,5 +11,5 @@ export function deferred<T = void>(): Deferred<T> {
     settlers = { resolve, reject };
   });
   promise.catch(() => {});
-  return { promise, ...settlers };
+  return { promise, resolve: settlers.resolve, reject: settlers.reject };
 }

@@ -1,35 +1,42 @@
 import { Chain, type ChainLink } from "../base/chain.js";
 import { atEndOfTurn } from "../base/soon.js";
+import type { Channel } from "../driver/driver.js";
 
 const lingerMs = 1;
 /** A consumer that has acknowledged nothing for this long has no reason to expect more. */
 const busyMs = 5;
+/** A batch up to this size gains more from staying whole than from overlapping with another. */
+const smallBatch = 32;
 
 /**
  * Acknowledges all that finished in one turn of the event loop together. One `multiple` ack covers those below the
  * oldest unfinished delivery, and those above it get one each, so a slow handler holds back nobody.
  *
  * A quorum queue writes each ack to its log and answers it with as many deliveries, so a batch that has once split would
- * stay split. So when a busy consumer has run out of work, a short batch lingers for the deliveries on their way.
+ * stay split. So when a busy consumer has run out of work, a short batch lingers for the deliveries on their way: for as
+ * long as they keep coming, within `busyMs` of the last ack.
  */
 export class AckBatcher<T extends { readonly tag: number }> {
-  /** So many acks never linger. Keep it below the prefetch, or the broker would wait for them. */
+  /** Fewer acks are a short batch, unless this is 0. Keep it below the prefetch, or the broker would wait for them. */
   fullBatch = 0;
   readonly #ack: (tag: number, multiple: boolean) => void;
+  readonly #channel: Pick<Channel, "gainsByFewerAcks">;
   #unfinished = new Chain<T>();
   readonly #endTurn = (): void => {
     this.#awaitsEndOfTurn = false;
-    if (this.#mayLinger()) this.#lingering ??= setTimeout(() => this.flushUnlessWithheld(), lingerMs);
+    if (this.#mayLinger()) this.#lingering ??= this.#linger();
     else this.flushUnlessWithheld();
   };
   #withholders = 0;
   #finished: number[] = [];
   #awaitsEndOfTurn = false;
   #lingering: NodeJS.Timeout | undefined;
+  #lastBatch = 0;
   #flushedAt = Number.NEGATIVE_INFINITY;
 
-  constructor(ack: (tag: number, multiple: boolean) => void) {
+  constructor(ack: (tag: number, multiple: boolean) => void, channel: Pick<Channel, "gainsByFewerAcks">) {
     this.#ack = ack;
+    this.#channel = channel;
   }
 
   /** Oldest first. */
@@ -76,6 +83,7 @@ export class AckBatcher<T extends { readonly tag: number }> {
     clearTimeout(this.#lingering);
     this.#lingering = undefined;
     this.#finished = [];
+    this.#lastBatch = finished.length;
     this.#flushedAt = performance.now();
 
     const oldestUnfinished = this.#unfinished.first?.tag ?? Number.POSITIVE_INFINITY;
@@ -91,8 +99,19 @@ export class AckBatcher<T extends { readonly tag: number }> {
     this.#unfinished = new Chain();
   }
 
+  #linger(): NodeJS.Timeout {
+    const before = this.#finished.length;
+    return setTimeout(() => {
+      if (this.#finished.length > before && this.#mayLinger()) this.#lingering = this.#linger();
+      else this.flushUnlessWithheld();
+    }, lingerMs);
+  }
+
   #mayLinger(): boolean {
-    const isShort = this.#finished.length > 0 && this.#finished.length < this.fullBatch;
+    if (this.fullBatch === 0 || !this.#channel.gainsByFewerAcks) return false;
+    // The answer to one ack comes in several reads, and is as large as that ack while there is a backlog.
+    const full = Math.max(this.fullBatch, Math.min(this.#lastBatch, smallBatch));
+    const isShort = this.#finished.length > 0 && this.#finished.length < full;
     return isShort && this.#unfinished.size === 0 && performance.now() - this.#flushedAt < busyMs;
   }
 }

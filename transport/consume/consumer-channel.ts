@@ -1,6 +1,6 @@
 import { quote } from "../../spec/text.js";
 import type { ChainLink } from "../base/chain.js";
-import { inCleanContext } from "../base/clean-context.js";
+import { cleanScope } from "../base/clean-context.js";
 import type { Deadline } from "../base/deadline.js";
 import { type Deferred, deferred } from "../base/deferred.js";
 import { HoplineError } from "../base/errors.js";
@@ -69,6 +69,8 @@ export class ConsumerChannel implements DeliveryChannel {
   readonly #queue: QueuePlan;
   readonly #owner: ChannelOwner;
   readonly #channel: Channel;
+  /** The in-process broker delivers in the context of whoever has published. */
+  readonly #scope = cleanScope();
   readonly #end = new AbortController();
   readonly #acks: AckBatcher<UnackedDelivery>;
   /** Resolves when the first call of `retire` stops waiting for the handlers, so that the other calls stop too. */
@@ -104,10 +106,11 @@ export class ConsumerChannel implements DeliveryChannel {
     this.#owner = owner;
     this.#channel = channel;
     this.partition = queue.partition;
-    this.#acks = new AckBatcher((tag, multiple) => {
+    const ack = (tag: number, multiple: boolean): void => {
       this.#hasAcknowledged = true;
       channel.ack(tag, multiple);
-    });
+    };
+    this.#acks = new AckBatcher(ack, channel);
     const subscribing: SubscriptionNeeds = {
       channel,
       version: session.connection.version,
@@ -170,7 +173,7 @@ export class ConsumerChannel implements DeliveryChannel {
     this.#mostHeld = Math.max(this.#mostHeld, this.held + prefetch);
     await this.subscription.open(prefetch, priority);
     this.#roomSince = performance.now();
-    if (this.#channel.acksAreCostly) this.#acks.fullBatch = prefetch / 2;
+    this.#acks.fullBatch = prefetch / 2;
   }
 
   /** Keeps what has been delivered. */
@@ -283,8 +286,7 @@ export class ConsumerChannel implements DeliveryChannel {
     this.#owner.traffic.deliveries++;
     // One that stood by takes over another's backlog, which begins with what that one held.
     if (delivery.redelivered) this.#roomSince = performance.now();
-    // The in-process broker delivers in the context of whoever has published.
-    inCleanContext(() => this.#owner.processor.process(delivery, this));
+    this.#scope.runInAsyncScope(() => this.#owner.processor.process(delivery, this));
     if (this.subscription.isNarrow) this.#widen();
     if (this.held >= (this.subscribedWith ?? 0)) this.#roomSince = Number.POSITIVE_INFINITY;
   }
@@ -294,7 +296,7 @@ export class ConsumerChannel implements DeliveryChannel {
     this.#owner.traffic.deliveries += deliveries.length;
     this.#mostHeld = Math.max(this.#mostHeld, deliveries.length);
     this.#roomSince = performance.now();
-    inCleanContext(() => this.#owner.processor.processAll(deliveries, this));
+    this.#scope.runInAsyncScope(() => this.#owner.processor.processAll(deliveries, this));
   }
 
   /** Returns to the whole prefetch, once most of what it has gathered is done. */

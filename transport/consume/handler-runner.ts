@@ -4,14 +4,17 @@ import type {
   HandlerContext,
   NotificationHandler,
 } from "../../spec/index.js";
-import { andThen } from "../base/eventually.js";
+import { andThen, type Eventually, isThenable } from "../base/eventually.js";
 import type { Log } from "../base/logger.js";
 import { toError } from "../base/thrown.js";
 import type { Consumer } from "../message/consumer.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
+import type { TracedMessage } from "../telemetry/attributes.js";
+import type { Operation } from "../telemetry/operation.js";
 import type { Recorder } from "../telemetry/recorder.js";
-import type { Operation, Telemetry, TracedMessage } from "../telemetry/telemetry.js";
+import type { Telemetry } from "../telemetry/telemetry.js";
 import { AttemptContext } from "./attempt-context.js";
+import type { Batcher } from "./batcher.js";
 import { MiddlewareRun } from "./middleware-run.js";
 import type { OverdueHandlers } from "./overdue-handlers.js";
 import type { Permits } from "./permits.js";
@@ -43,6 +46,18 @@ export interface AttemptOutcome {
   readonly operation?: Operation;
 }
 
+/** An attempt under way. */
+interface Attempt {
+  readonly permits: Permits;
+  readonly reading: Reading;
+  /** Nothing unless someone is told how long it took. */
+  readonly startedAt: number | undefined;
+  readonly traced: TracedMessage | undefined;
+  readonly operation: Operation | undefined;
+  readonly run: MiddlewareRun | undefined;
+  isWithdrawn: boolean;
+}
+
 /** Makes one attempt at a message: middleware, the handler and a request's result, within a span and the metrics. */
 export class HandlerRunner {
   readonly #needs: HandlerRunnerNeeds;
@@ -54,58 +69,51 @@ export class HandlerRunner {
   }
 
   /** A message that could not be read fails its attempt without running. */
-  async attempt(permits: Permits, reading: Reading): Promise<AttemptOutcome> {
-    const { recorder, onNotification, onError, telemetry, overdue } = this.#needs;
-    const { unacked } = permits;
-    const { event } = reading;
+  attempt(permits: Permits, reading: Reading): Eventually<AttemptOutcome> {
+    const { recorder, onNotification, onError, telemetry } = this.#needs;
     const startedAt = (recorder ?? onNotification ?? onError) ? performance.now() : undefined;
-    const traced = telemetry.enabled ? this.#traced(unacked, event) : undefined;
-    const batcher = reading.error ? undefined : reading.route.batcher;
-    const operation = traced && (batcher ? telemetry.processInBatch(traced) : telemetry.process(traced));
-    let { error } = reading;
-    let run: MiddlewareRun | undefined;
-    let isWithdrawn = false;
-    if (!reading.error) {
-      const { route } = reading;
-      const context = new AttemptContext(unacked);
-      const running = overdue.begin(permits);
-      if (route.pipeline.steps.consume.length > 0) run = new MiddlewareRun(permits);
-      const onWithdrawn = (): void => {
-        isWithdrawn = true;
-      };
-      // An attempt's own signal is costly, and says more than its channel's only where middleware has replaced it.
-      const handler: Route["handler"] = batcher
-        ? (event, given) =>
-            batcher.join({ event, permits, traced, signal: run ? given.signal : unacked.ended, onWithdrawn })
-        : route.handler;
-      try {
-        await (operation
-          ? operation.within(() => this.#handle(unacked, route, handler, event, context, run))
-          : this.#handle(unacked, route, handler, event, context, run));
-      } catch (thrown) {
-        error = toError(thrown);
-      }
-      batcher?.onAttemptEnded(permits, error !== undefined);
-      overdue.end(running);
-      AttemptContext.end(context);
-    }
-    if (isWithdrawn && !unacked.isAcknowledged) return { isWithdrawn };
-    operation?.end(error);
-    if (startedAt !== undefined && !run?.wasWithdrawn)
-      this.#count(unacked, reading, error, performance.now() - startedAt);
-    return { error, overrun: run?.overrun, operation };
+    const traced = telemetry.enabled ? this.#traced(permits.unacked, reading.event) : undefined;
+    const isBatched = !reading.error && reading.route.batcher !== undefined;
+    const operation = traced && (isBatched ? telemetry.processInBatch(traced) : telemetry.process(traced));
+    const hasMiddleware = !reading.error && reading.route.pipeline.steps.consume.length > 0;
+    const run = hasMiddleware ? new MiddlewareRun(permits) : undefined;
+    const attempt: Attempt = { permits, reading, startedAt, traced, operation, run, isWithdrawn: false };
+    return reading.error ? this.#outcomeOf(attempt, reading.error) : this.#run(attempt, reading.route);
   }
 
-  #handle(
-    unacked: UnackedDelivery,
-    route: Route,
-    handler: Route["handler"],
-    event: ConsumableEvent<unknown>,
-    context: HandlerContext,
-    run: MiddlewareRun | undefined,
-  ): unknown {
+  #run(attempt: Attempt, route: Route): Eventually<AttemptOutcome> {
+    const { permits, operation } = attempt;
+    const { overdue } = this.#needs;
+    const context = new AttemptContext(permits.unacked);
+    const running = overdue.begin(permits);
+    const end = (error?: Error): AttemptOutcome => {
+      route.batcher?.onAttemptEnded(permits, error !== undefined);
+      overdue.end(running);
+      AttemptContext.end(context);
+      return this.#outcomeOf(attempt, error);
+    };
+    let handling: Promise<unknown> | undefined;
+    try {
+      const result = operation
+        ? operation.within(() => this.#handle(attempt, route, context))
+        : this.#handle(attempt, route, context);
+      if (isThenable(result)) handling = Promise.resolve(result);
+    } catch (thrown) {
+      handling = Promise.reject(thrown);
+    }
+    if (!handling) return end();
+    return handling.then(
+      () => end(),
+      (thrown) => end(toError(thrown)),
+    );
+  }
+
+  #handle(attempt: Attempt, route: Route, context: HandlerContext): unknown {
     const { responder, consumer, logger } = this.#needs;
-    const { pipeline, routingKey: pattern } = route;
+    const { permits, reading, run } = attempt;
+    const { event } = reading;
+    const { pipeline, routingKey: pattern, batcher } = route;
+    const handler = batcher ? joining(batcher, attempt) : route.handler;
     const result = run
       ? run.run(
           pipeline.steps.consume,
@@ -121,7 +129,16 @@ export class HandlerRunner {
           handler,
         )
       : handler(event, context);
-    return responder ? andThen(result, (value) => responder.respond(unacked, route, event, value)) : result;
+    return responder ? andThen(result, (value) => responder.respond(permits.unacked, route, event, value)) : result;
+  }
+
+  #outcomeOf(attempt: Attempt, error: Error | undefined): AttemptOutcome {
+    const { permits, reading, startedAt, operation, run, isWithdrawn } = attempt;
+    if (isWithdrawn && !permits.unacked.isAcknowledged) return { isWithdrawn };
+    operation?.end(error);
+    if (startedAt !== undefined && !run?.wasWithdrawn)
+      this.#count(permits.unacked, reading, error, performance.now() - startedAt);
+    return { error, overrun: run?.overrun, operation };
   }
 
   #count({ origin }: UnackedDelivery, reading: Reading, error: Error | undefined, durationMs: number): void {
@@ -150,4 +167,15 @@ export class HandlerRunner {
       headers: event.deliveryInfo.headers,
     };
   }
+}
+
+/** The handler of a message that goes into a batch. */
+function joining(batcher: Batcher, attempt: Attempt): Route["handler"] {
+  const { permits, traced, run } = attempt;
+  const onWithdrawn = (): void => {
+    attempt.isWithdrawn = true;
+  };
+  // An attempt's own signal is costly, and says more than its channel's only where middleware has replaced it.
+  return (event, given) =>
+    batcher.join({ event, permits, traced, signal: run ? given.signal : permits.unacked.ended, onWithdrawn });
 }

@@ -1,42 +1,28 @@
-import { inCleanContext } from "../base/clean-context.js";
 import { type Log, logThrown } from "../base/logger.js";
 import type { Delivery } from "../driver/driver.js";
 import { LostExchangeWatch } from "../message/lost-exchange.js";
 import type { QueuePlan } from "../plan/queue-plan.js";
 import type { Recorder } from "../telemetry/recorder.js";
+import { type AttemptNeeds, Attempts, type Remainder } from "./attempts.js";
 import type { Batcher } from "./batcher.js";
 import type { DeliveryProcessor } from "./delivery-processor.js";
-import type { AttemptOutcome, HandlerRunner } from "./handler-runner.js";
 import { historyOf } from "./history.js";
 import { KeyFinder } from "./key-finder.js";
 import { KeyQueues } from "./key-queues.js";
 import { LookAhead } from "./look-ahead.js";
 import type { OverdueHandlers } from "./overdue-handlers.js";
 import { Permits } from "./permits.js";
-import type { Reader, Routed } from "./reader.js";
-import type { Responder } from "./responder.js";
-import type { FailedAttempt, Settler } from "./settle/settler.js";
-import { SuspectTurns } from "./suspect-turns.js";
+import type { Reader } from "./reader.js";
+import type { FailedAttempt } from "./settle/settler.js";
 import { type DeliveryChannel, UnackedDelivery } from "./unacked-delivery.js";
 import type { UnhandledMessages } from "./unhandled.js";
 
-export interface ProcessorNeeds {
+export interface ProcessorNeeds extends AttemptNeeds {
   readonly reader: Pick<Reader, "route" | "read" | "watch">;
-  readonly runner: Pick<HandlerRunner, "attempt">;
   readonly unhandled: UnhandledMessages;
-  /** Its runner only forwards, so the limits of the handlers do not apply. */
-  readonly isIntake?: boolean;
-  readonly settler: Settler;
-  readonly responder: Responder | undefined;
   readonly overdue: OverdueHandlers;
   readonly recorder: Recorder | undefined;
   readonly logger: Log;
-}
-
-/** What is left to do after an attempt has been settled. */
-interface Remainder extends Pick<AttemptOutcome, "overrun" | "isWithdrawn"> {
-  /** The wait before another attempt, if that is made in place. */
-  readonly retryInMs?: number;
 }
 
 /** A delivery's way through one queue's consumer: it takes its permits, is read, is handled, and is settled. */
@@ -46,7 +32,7 @@ export class Processor implements DeliveryProcessor {
   /** The `orderBy` keys outlive channels, so a redelivery waits for its own earlier run to end. */
   readonly #keys = new KeyQueues<UnackedDelivery>();
   readonly #lookAhead: LookAhead;
-  readonly #suspects = new SuspectTurns();
+  readonly #attempts: Attempts;
   /** Those of the handlers that have had a message. */
   readonly #batchers = new Set<Batcher>();
   readonly #lostExchanges: LostExchangeWatch;
@@ -54,6 +40,7 @@ export class Processor implements DeliveryProcessor {
   constructor(needs: ProcessorNeeds, queue: QueuePlan) {
     this.#lostExchanges = new LostExchangeWatch(queue.name, needs.logger);
     this.#lookAhead = new LookAhead(queue, this.#keys, needs.logger);
+    this.#attempts = new Attempts(needs);
     this.#needs = needs;
     this.#queue = queue;
   }
@@ -125,7 +112,14 @@ export class Processor implements DeliveryProcessor {
           await finder.holdLine();
           rules = unhandled.begin(unacked);
         }
-        const { overrun, retryInMs, isWithdrawn } = await this.#attemptAndSettle(permits, routed, rules, finder);
+        let remainder: Remainder;
+        try {
+          const attempt = this.#attempts.make({ permits, routed, rules, finder });
+          remainder = attempt instanceof Promise ? await attempt : attempt;
+        } finally {
+          this.#attempts.release(permits);
+        }
+        const { overrun, retryInMs, isWithdrawn } = remainder;
         finder?.letOthersPass();
         if (overrun && permits.hasKey) await overrun;
         if (retryInMs === undefined && !isWithdrawn) break;
@@ -149,64 +143,6 @@ export class Processor implements DeliveryProcessor {
       }
       this.reviewBatches();
       if (history.mode === "park" && unacked.isAcknowledged) overdue.messages.forget(delivery);
-    }
-  }
-
-  /** A message is decoded only once it has its permits, so what waits costs no more than its bytes. */
-  async #attemptAndSettle(
-    permits: Permits,
-    routed: Routed,
-    rules: FailedAttempt["route"],
-    finder: KeyFinder | undefined,
-  ): Promise<Remainder> {
-    const { reader, runner, settler, responder } = this.#needs;
-    const { unacked } = permits;
-    const { arrivals, gate, overruns } = unacked.channel;
-    const { route } = routed;
-    const takesTurns = unacked.history.mode === "alone" && unacked.partition !== undefined;
-    try {
-      // A stuck handler may hold every slot, and must not keep a message from being parked before the broker deletes it.
-      const slot =
-        route?.slots && unacked.history.mode !== "park" && !this.#needs.isIntake
-          ? permits.takeSlot(route.slots)
-          : undefined;
-      if (slot) {
-        finder?.letOthersPass();
-        await (finder?.whileWaiting(slot) ?? slot);
-      }
-      // The gate comes last and is awaited only if shut, so that no handler starts after a pause or a stop.
-      const admitted = permits.enterGate();
-      if (admitted) await (finder?.whileWaiting(admitted) ?? admitted);
-      if (takesTurns) await this.#suspects.enter(unacked);
-      if (!unacked.isHeld) return {};
-
-      const read = arrivals.keep(finder?.takeReading() ?? reader.read(unacked, routed));
-      const reading = read instanceof Promise ? await read : read;
-      const reopened = gate.stepBackIfClosed();
-      if (reopened) await reopened;
-      const mayRun = unacked.isHeld && !responder?.hasExpired(unacked);
-      const outcome: AttemptOutcome = mayRun ? await inCleanContext(() => runner.attempt(permits, reading)) : {};
-      const { error, overrun, operation } = outcome;
-      if (outcome.isWithdrawn) return outcome;
-      if (overrun && permits.hasKey) {
-        void overruns.enter();
-        void overrun.then(() => overruns.leave());
-      }
-      // Settling a failure holds the payload until the broker has confirmed the copy.
-      if (!error || !reading.isLarge || overrun) permits.releaseSlot(overrun);
-      if (!error) {
-        unacked.ack();
-        return outcome;
-      }
-      const answer = unacked.call && responder && (() => responder.refuse(unacked, reading, error));
-      const settle = (): Promise<number | undefined> =>
-        settler.settle(unacked, { event: reading.event, error, route: rules, answer });
-      // Within the attempt's span, so that the log and the listeners are in the message's trace.
-      return { overrun, retryInMs: await (operation ? operation.within(settle) : settle()) };
-    } finally {
-      if (takesTurns) this.#suspects.leave(unacked);
-      permits.releaseSlot();
-      permits.leaveGate();
     }
   }
 }

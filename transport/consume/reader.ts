@@ -1,22 +1,23 @@
+import { metadataOfNormalized } from "../../spec/cloudevents/headers.js";
 import { receivedHeaders } from "../../spec/cloudevents/unprefixed.js";
 import { textOf } from "../../spec/cloudevents/values.js";
 import {
   CEType,
   type ConsumableEvent,
-  type Headers,
   hasCEHeaders,
   metadataFromHeaders,
   validateCEHeaders,
 } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
 import { HoplineError, PermanentError } from "../base/errors.js";
-import { andThen, type Eventually, orElse } from "../base/eventually.js";
+import type { Eventually } from "../base/eventually.js";
 import type { Log } from "../base/logger.js";
 import { toError } from "../base/thrown.js";
 import { typeIn, withProperties } from "../message/amqp-properties.js";
 import { withWholeHistory } from "../message/deaths.js";
 import { incomingMessage } from "../message/incoming.js";
 import type { StageContext } from "../message/middleware.js";
+import type { Opened } from "../message/open.js";
 import { type StageSettings, stageContextOf } from "../message/pipeline.js";
 import { type Received, receive } from "../message/receive.js";
 import { isStructured } from "../message/structured.js";
@@ -83,41 +84,57 @@ export class Reader {
 
   /** Never throws or rejects. Each attempt reads anew, so none sees what an earlier one did to its event. */
   read(unacked: UnackedDelivery, { routingKey, route }: Routed): Eventually<Reading> {
-    const { maxMessageBytes, recorder } = this.#needs;
-    const stageContext = this.#stageContext;
-    const { name, lastingName, source } = this.#queue;
-    const { delivery } = unacked;
-    const fail = (error: Error): Reading => {
-      const event = this.#eventOf(unacked, receivedHeaders(delivery.properties.headers), undefined);
-      return { route, event, error, isKeyUnknown: !(error instanceof PermanentError) };
-    };
-
-    if (unacked.history.mode === "park") return fail(redeliveredTooOften());
-    if (!route) {
-      recorder?.record("eventWithoutHandler", lastingName, routingKey);
-      const advice = "Add a handler, or remove the stale binding.";
-      return fail(
-        new HoplineError("NO_HANDLER", `No handler on queue ${quote(name)} matches ${quote(routingKey)}. ${advice}`),
-      );
+    if (unacked.history.mode === "park") return this.#failed(unacked, route, redeliveredTooOften());
+    if (!route) return this.#failed(unacked, route, this.#noHandlerFor(routingKey));
+    try {
+      const opening = this.#open(unacked, routingKey, route);
+      if (!(opening instanceof Promise)) return this.#readingOf(unacked, route, opening);
+      return this.#readLater(unacked, { routingKey, route }, opening);
+    } catch (thrown) {
+      return this.#unreadable(unacked, { routingKey, route }, thrown);
     }
+  }
 
-    const message = incomingMessage(delivery, routingKey, maxMessageBytes, source.external?.contentType);
+  #open({ delivery }: UnackedDelivery, routingKey: string, route: Route): Eventually<Received> {
+    const { source } = this.#queue;
+    const message = incomingMessage(delivery, routingKey, this.#needs.maxMessageBytes, source.external?.contentType);
     const isResult = source.endpoint.pattern === "service-response";
     const schema = (isResult && route.contract?.response) || route.contract?.payload;
-    const reception = { stages: route.pipeline.steps.stages, stageContext, codecs: route.codecs, schema, isResult };
-    const open = (): Eventually<Reading> => {
-      const opening = receive(message, reception);
-      const inTime = opening instanceof Promise ? this.watch.limit(unacked, opening, route.readTimeoutMs) : opening;
-      return andThen(inTime, (opened) => {
-        const event = this.#checked(identified(this.#eventOf(unacked, opened.headers, opened.payload), opened));
-        const typed = route.listedKeys?.typed(event, route.routingKey) ?? event;
-        return ordered(route, typed, opened.bytes > largestSmallBytes);
-      });
-    };
-    return orElse(open, (thrown) => {
-      if (unacked.isHeld) recorder?.record("eventNotParsable", lastingName, routingKey);
-      return fail(toError(thrown));
-    });
+    const { stages } = route.pipeline.steps;
+    return receive(message, { stages, stageContext: this.#stageContext, codecs: route.codecs, schema, isResult });
+  }
+
+  #readLater(unacked: UnackedDelivery, routed: Required<Routed>, opening: Promise<Received>): Promise<Reading> {
+    return this.watch
+      .limit(unacked, opening, routed.route.readTimeoutMs)
+      .then((opened) => this.#readingOf(unacked, routed.route, opened))
+      .catch((thrown) => this.#unreadable(unacked, routed, thrown));
+  }
+
+  #readingOf(unacked: UnackedDelivery, route: Route, opened: Received): Reading {
+    // A byte stage may have written an attribute under any prefix.
+    const isNormalized = route.pipeline.steps.stages.length === 0;
+    const event = this.#checked(identified(this.#eventOf(unacked, opened, isNormalized), opened));
+    const typed = route.listedKeys?.typed(event, route.routingKey) ?? event;
+    return ordered(route, typed, opened.bytes > largestSmallBytes);
+  }
+
+  #unreadable(unacked: UnackedDelivery, { routingKey, route }: Routed, thrown: unknown): Reading {
+    if (unacked.isHeld) this.#needs.recorder?.record("eventNotParsable", this.#queue.lastingName, routingKey);
+    return this.#failed(unacked, route, toError(thrown));
+  }
+
+  #noHandlerFor(routingKey: string): HoplineError {
+    const { name, lastingName } = this.#queue;
+    this.#needs.recorder?.record("eventWithoutHandler", lastingName, routingKey);
+    const advice = "Add a handler, or remove the stale binding.";
+    return new HoplineError("NO_HANDLER", `No handler on queue ${quote(name)} matches ${quote(routingKey)}. ${advice}`);
+  }
+
+  #failed(unacked: UnackedDelivery, route: Route | undefined, error: Error): Reading {
+    const headers = receivedHeaders(unacked.delivery.properties.headers);
+    const event = this.#eventOf(unacked, { headers, payload: undefined }, true);
+    return { route, event, error, isKeyUnknown: !(error instanceof PermanentError) };
   }
 
   /** The key of a message that was sent straight to the queue is only the queue's name, so its type says more. */
@@ -126,11 +143,15 @@ export class Reader {
     return type && this.#routes.find(type) ? type : origin.routingKey;
   }
 
-  #eventOf(unacked: UnackedDelivery, received: Headers, payload: unknown): ConsumableEvent<unknown> {
+  #eventOf(
+    unacked: UnackedDelivery,
+    { headers: received, payload }: Opened,
+    isNormalized: boolean,
+  ): ConsumableEvent<unknown> {
     const { origin, delivery } = unacked;
     const headers = withWholeHistory(received);
     const deliveryInfo = { destination: this.#queue.name, source: origin.exchange, key: origin.routingKey, headers };
-    const inHeaders = metadataFromHeaders(headers);
+    const inHeaders = isNormalized ? metadataOfNormalized(headers) : metadataFromHeaders(headers);
     const { legacySupport } = this.#needs;
     const read = this.#queue.source.external
       ? withProperties(inHeaders, delivery.properties, legacySupport)

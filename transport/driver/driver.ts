@@ -131,8 +131,11 @@ export interface Observed {
  * When it ends, the broker takes back its unacknowledged deliveries; `publish` and `ack` then do nothing.
  */
 export interface Channel extends Observed {
-  /** Whether a short wait to send fewer acks pays. In process it does not, and a test that is idle expects them all. */
-  readonly acksAreCostly?: boolean;
+  /**
+   * Whether a short wait to send fewer acks pays, which it does with a broker nearby. In process it does not, and a test
+   * that is idle expects them all.
+   */
+  readonly gainsByFewerAcks?: boolean;
   declare(declaration: Declaration): Promise<void>;
   /** Deletes it, with all that it holds. One that is missing is no error. */
   delete(kind: "queue" | "exchange", name: string): Promise<void>;

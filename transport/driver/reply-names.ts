@@ -7,15 +7,21 @@ const base64 = /^(?:[A-Za-z\d+/]{4})*(?:[A-Za-z\d+/]{2}==|[A-Za-z\d+/]{3}=)?$/;
 /** In Erlang's external term format: how many bytes follow the node's name in a pid, and give that name's length. */
 const pidTailBytes: Readonly<Record<number, number>> = { 88: 12, 103: 9 };
 const atomLengthBytes: Readonly<Record<number, number>> = { 100: 2, 115: 1, 118: 2, 119: 1 };
+/** Each caller has one address for all its requests, and taking it apart costs a tenth of answering one. */
+const soundNames = new Set<string>();
+const mostRemembered = 256;
 
 /**
  * Whether a name has the two parts of a direct reply address, but no Erlang pid as the first. RabbitMQ 3 answers a
  * publish to such a name by closing the whole connection, and would do so each time that the message is sent again.
  */
 export function isDamagedReplyName(name: string): boolean {
-  if (!name.startsWith(prefix)) return false;
+  if (soundNames.has(name) || !name.startsWith(prefix)) return false;
   const parts = name.slice(prefix.length).split(".").filter(Boolean);
-  return parts.length === 2 && !isPid(parts[0] as string);
+  if (parts.length === 2 && !isPid(parts[0] as string)) return true;
+  if (soundNames.size >= mostRemembered) soundNames.clear();
+  soundNames.add(name);
+  return false;
 }
 
 /** Throws if the default exchange would route the message to a damaged reply address. */

@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import type { Headers } from "../../spec/index.js";
 import { quote } from "../../spec/text.js";
 import { isBytes, isDate } from "../../spec/value-kinds.js";
@@ -31,7 +32,8 @@ export function tableBytes(table: Headers): number {
   for (let container = containers.pop(); container; container = containers.pop()) {
     const isList = Array.isArray(container);
     bytes += 5;
-    for (const name of Object.keys(container)) {
+    for (const name in container) {
+      if (!Object.hasOwn(container, name)) continue;
       const value = (container as Headers)[name];
       if (!isList) bytes += 1 + Buffer.byteLength(name);
       if (typeof value === "string") bytes += 5 + Buffer.byteLength(value);

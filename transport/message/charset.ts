@@ -1,6 +1,8 @@
-import { isAscii } from "node:buffer";
+import { Buffer, isAscii } from "node:buffer";
 
 const utf8 = new TextDecoder("utf-8", { fatal: true });
+/** Node.js keeps a longer Latin-1 text outside the heap, where it is collected so late that peak memory nearly doubles. */
+const longestLatin1 = 1_000_000;
 
 export function isUtf8(charset: string): boolean {
   return /^utf-?8$/i.test(charset);
@@ -27,7 +29,8 @@ export function decodeText(body: Uint8Array, named: string | undefined): string 
   const charset = byByteOrderMark(body, named);
   if (charset === undefined || isUtf8(charset)) {
     // ASCII needs only copying, which for a large body is several times as fast as decoding.
-    return Buffer.isBuffer(body) && isAscii(body) ? body.toString("latin1") : utf8.decode(body);
+    if (!Buffer.isBuffer(body) || !isAscii(body)) return utf8.decode(body);
+    return body.toString(body.length <= longestLatin1 ? "latin1" : "utf8");
   }
   // Node.js 20.20 takes windows-1252 for Latin-1, and so loses the euro sign, except in a stream.
   return new TextDecoder(charset, { fatal: true }).decode(body, { stream: charset.endsWith("1252") });

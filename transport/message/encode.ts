@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { quote } from "../../spec/text.js";
 import { isBytes } from "../../spec/value-kinds.js";
 import { HoplineError } from "../base/errors.js";

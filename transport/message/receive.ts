@@ -3,7 +3,7 @@ import { andThen, type Eventually } from "../base/eventually.js";
 import { applySchema } from "./apply-schema.js";
 import type { Codec } from "./codec.js";
 import type { IncomingMessage } from "./incoming.js";
-import type { ByteStage, StageContext } from "./middleware.js";
+import type { ByteStage, EncodedMessage, StageContext } from "./middleware.js";
 import { type Opened, openMessage } from "./open.js";
 import { unpack } from "./pipeline.js";
 import type { StandardSchema } from "./standard-schema.js";
@@ -25,16 +25,20 @@ export interface Received extends Opened {
 
 /** A message's way in, for events, requests and results alike: byte stages, decoding, and then the contract. */
 export function receive(message: IncomingMessage, reception: Reception): Eventually<Received> {
-  const { stages, stageContext, codecs, schema, isResult } = reception;
+  const { stages, stageContext } = reception;
+  if (stages.length === 0) return openAndCheck(message, message, reception);
+  return andThen(unpack(stages, message, stageContext), (unpacked) => openAndCheck(message, unpacked, reception));
+}
+
+function openAndCheck(message: IncomingMessage, unpacked: EncodedMessage, reception: Reception): Eventually<Received> {
+  const { codecs, schema, isResult } = reception;
   const { routingKey } = message;
-  return andThen(unpack(stages, message, stageContext), (unpacked) => {
-    // Only now, so that a stage that refuses or shows messages sees this one too.
-    if (message.malformed && unpacked.body === message.body) throw message.malformed;
-    const { identity } = unpacked;
-    const { headers, payload } = openMessage(unpacked, codecs, { routingKey, isResult });
-    const opened = { headers, payload, identity, bytes: unpacked.body.length };
-    if (!schema) return opened;
-    const valid = applySchema(schema, payload, isResult ? "result" : "payload", routingKey);
-    return andThen(valid, (checked) => ({ ...opened, payload: checked }));
-  });
+  // Only now, so that a stage that refuses or shows messages sees this one too.
+  if (message.malformed && unpacked.body === message.body) throw message.malformed;
+  const { identity } = unpacked;
+  const { headers, payload } = openMessage(unpacked, codecs, { routingKey, isResult });
+  const bytes = unpacked.body.length;
+  if (!schema) return { headers, payload, identity, bytes };
+  const valid = applySchema(schema, payload, isResult ? "result" : "payload", routingKey);
+  return andThen(valid, (checked) => ({ headers, payload: checked, identity, bytes }));
 }

@@ -2,7 +2,7 @@ import type { Eventually } from "../base/eventually.js";
 import type { Properties, Publication } from "../driver/driver.js";
 import type { Message } from "../message/message.js";
 import type { EncodedMessage, PublishOutcome } from "../message/middleware.js";
-import type { Operation } from "../telemetry/telemetry.js";
+import type { Operation } from "../telemetry/operation.js";
 import type { OnOutcome, OutgoingMessage } from "./outgoing-message.js";
 import type { PublishChannel } from "./publish-channel.js";
 

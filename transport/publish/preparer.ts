@@ -16,8 +16,8 @@ import { type Pipeline, pack, type StageScope, type StageSettings, stageContextO
 import type { StandardSchema } from "../message/standard-schema.js";
 import { maxDelayMs } from "../plan/delay-ladder.js";
 import { longestExpiryMs } from "../plan/queue-options.js";
+import type { Operation } from "../telemetry/operation.js";
 import type { Recorder } from "../telemetry/recorder.js";
-import type { Operation } from "../telemetry/telemetry.js";
 import { AttributeWriter, type HeaderPrefix } from "./attributes.js";
 import type { OnOutcome } from "./outgoing-message.js";
 import type { PreparedMessage } from "./prepared-message.js";
@@ -67,11 +67,6 @@ export class Preparer {
     const routingKey = checkShortString("The routing key", message.routingKey);
     const startedAt = recorder ? performance.now() : 0;
     let operation: Operation | undefined;
-    const report: OnOutcome = (error, wasSent) => {
-      spans.end(operation, error, wasSent);
-      recorder?.recordPublish(error, rules.exchange, routingKey, startedAt);
-    };
-
     try {
       const schema = rules.schemaOf(routingKey);
       checkMessage(message, rules);
@@ -86,12 +81,13 @@ export class Preparer {
 
       const plain = { routingKey, body, contentType, contentEncoding: undefined, headers };
       const bytes = checkSize(plain, maxMessageBytes);
-      const encoded = andThen(schema && checkPayload(schema, plain, rules), () =>
-        this.runStages(rules.pipeline.steps.stages, plain, rules),
-      );
+      const encoded = schema
+        ? this.#checkAndRunStages(schema, plain, rules)
+        : this.runStages(rules.pipeline.steps.stages, plain, rules);
+      const report = this.#reporter(operation, rules.exchange, routingKey, startedAt);
       return { message, id: this.#attributes.idIn(headers), bytes, encoded, operation, report };
     } catch (thrown) {
-      report(toError(thrown), false);
+      this.#reporter(operation, rules.exchange, routingKey, startedAt)(toError(thrown), false);
       throw thrown;
     }
   }
@@ -109,7 +105,23 @@ export class Preparer {
       return encoded;
     });
   }
+
+  #checkAndRunStages(schema: StandardSchema, plain: EncodedMessage, rules: MessageRules): Eventually<EncodedMessage> {
+    return andThen(checkPayload(schema, plain, rules), () => this.runStages(rules.pipeline.steps.stages, plain, rules));
+  }
+
+  /** Made apart, so that it keeps no more alive than this until the confirm. */
+  #reporter(operation: Operation | undefined, exchange: string, routingKey: string, startedAt: number): OnOutcome {
+    const { spans, recorder } = this.#needs;
+    if (!operation && !recorder) return tellNobody;
+    return (error, wasSent) => {
+      spans.end(operation, error, wasSent);
+      recorder?.recordPublish(error, exchange, routingKey, startedAt);
+    };
+  }
 }
+
+function tellNobody(): void {}
 
 function checkMessage({ contentType, priority, ttlMs, delayMs, signal }: Message, { kind }: MessageRules): void {
   optional(checkShortString, "contentType", contentType);

@@ -1,6 +1,8 @@
 import { type Headers, metadataFromHeaders } from "../../spec/index.js";
 import type { Link } from "../link/link.js";
-import type { Operation, Telemetry, TracedMessage } from "../telemetry/telemetry.js";
+import type { TracedMessage } from "../telemetry/attributes.js";
+import type { Operation } from "../telemetry/operation.js";
+import type { Telemetry } from "../telemetry/telemetry.js";
 
 /** Begins and ends the spans of publishes, with the node that each has gone to. */
 export class PublishSpans {

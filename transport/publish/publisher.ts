@@ -76,18 +76,27 @@ export class Publisher<const Keys extends RoutingKey = RoutingKey> {
   }
 
   /** The short form of {@link send}. */
-  async publish<const Key extends SendableKey<Keys>>(
+  publish<const Key extends SendableKey<Keys>>(
     routingKey: Key,
     payload: SentPayload<Key, Keys>,
     headers?: Headers,
   ): Promise<void> {
-    if (headers) refuseSendOptions(headers);
-    await senderOf(this).send({ routingKey, payload, headers });
+    // Neither method is async: until the confirm, its frame would keep the payload alive beside the encoded copy.
+    try {
+      if (headers) refuseSendOptions(headers);
+      return senderOf(this).send({ routingKey, payload, headers }).then(nothing);
+    } catch (thrown) {
+      return Promise.reject(thrown);
+    }
   }
 
   /** Resolves once the broker has confirmed the message. */
-  async send<const Key extends SendableKey<Keys>>(message: Message<Key, SentPayload<Key, Keys>>): Promise<SendResult> {
-    return await senderOf(this).send(checkOptions("The message", message, members));
+  send<const Key extends SendableKey<Keys>>(message: Message<Key, SentPayload<Key, Keys>>): Promise<SendResult> {
+    try {
+      return senderOf(this).send(checkOptions("The message", message, members));
+    } catch (thrown) {
+      return Promise.reject(thrown);
+    }
   }
 }
 
@@ -131,6 +140,8 @@ export function divertPublisher<Keys extends RoutingKey>(
   diverted[slot].fill(() => ({ sender: { send, divert: send } }));
   return diverted;
 }
+
+function nothing(): void {}
 
 /** A method that was taken off its publisher has none. */
 function senderOf(publisher: { readonly [slot]?: SenderSlot } | undefined): Sending {

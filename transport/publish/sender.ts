@@ -93,7 +93,10 @@ export class Sender {
     const { message, encoded } = prepared;
     if (message.delayMs) return this.#sendDelayed(prepared, message.delayMs);
     this.#channel ??= this.#needs.channels.to(this.#destination);
-    const publication = andThen(encoded, (ready) => this.address(ready, message));
+    const publication =
+      encoded instanceof Promise
+        ? encoded.then((ready) => this.address(ready, message))
+        : this.address(encoded, message);
     return sendOn(this.#channel, prepared, { publication, skipsConfirm: !this.#confirms });
   };
 

@@ -1,77 +1,32 @@
 import { randomBytes } from "node:crypto";
 import {
-  type Attributes,
   type Context,
   context,
-  type Histogram,
   INVALID_SPAN_CONTEXT,
   metrics,
   ROOT_CONTEXT,
   type Span,
   SpanKind,
-  SpanStatusCode,
   type TextMapPropagator,
+  type Tracer,
   trace,
 } from "@opentelemetry/api";
-import type { Headers, Metadata } from "../../spec/index.js";
-import { reasonOf, stackOf } from "../base/error-chain.js";
-import { HoplineError } from "../base/errors.js";
-import { type Log, logThrown } from "../base/logger.js";
-import { codeOf } from "../base/thrown.js";
-import type { BrokerAddress } from "../driver/broker-url.js";
-import { directReplyQueue, type Peer } from "../driver/driver.js";
+import type { Headers } from "../../spec/index.js";
+import {
+  destinationOf,
+  type OperationName,
+  operationAttributes,
+  type TracedMessage,
+  withMessageAttributes,
+} from "./attributes.js";
 import { createInstruments, type Instruments } from "./instruments.js";
-import type { Labels } from "./labels.js";
+import { guarded, type Measures, Operation, type OperationNeeds } from "./operation.js";
 import { extractToContext, injectToHeaders } from "./propagation.js";
 
-/** A node of the broker. */
-export interface Server {
-  readonly address: BrokerAddress;
-  /** The other end of a publisher's socket, while there is a connection. */
-  readonly peer?: Peer;
-}
-
-/** Where a message is going or came from. */
-export interface TracedMessage extends Server {
-  /** Another attempt on a delivery that has been counted. */
-  readonly isRepeat?: boolean;
-  /** It is only made now, and goes to the broker later. */
-  readonly isStored?: boolean;
-  readonly exchange: string;
-  /** The key on the wire. */
-  readonly routingKey: string;
-  readonly queue?: string;
-  /** The number of the queue's partition that it came from. */
-  readonly partition?: number;
-  /** For a queue that goes away with its consumer: its name without the random part. */
-  readonly ephemeralName?: string;
-  /** Names the destination in place of the exchange and key; `""` for one without a lasting name. */
-  readonly template?: string;
-  readonly deliveryTag?: number;
-  readonly conversationId?: string;
-  readonly event: Partial<Metadata>;
-  readonly headers: Headers;
-}
-
-/** A span and its metrics, under way. */
-export interface Operation {
-  /** Runs the work with this operation's span and baggage active. */
-  within<T>(work: () => T): T;
-  /** Names the correlation id property, where that is made after the span has begun. */
-  correlate(conversationId: string): void;
-  /** The message has gone to the broker, and so counts as sent however it ends. `to` is the node, if still known. */
-  sent(to: Server | undefined): void;
-  end(error?: Error): void;
-}
-
-export interface TelemetrySettings {
+export interface TelemetrySettings extends OperationNeeds {
   readonly serviceName: string;
   readonly propagator: TextMapPropagator | undefined;
-  readonly labels: Labels;
-  readonly logger: Log;
 }
-
-type OperationName = "create" | "publish" | "process";
 
 type Registered = Partial<Record<"trace" | "metrics" | "propagation", object>>;
 // Version 1 of the API keeps here what an SDK registers. Looking costs nothing, while even a no-op span does.
@@ -82,6 +37,7 @@ const globals = globalThis as { [registry]?: Registered };
 export class Telemetry {
   readonly #settings: TelemetrySettings;
   readonly #clientId: string;
+  #tracing: { readonly provider: object; readonly tracer: Tracer } | undefined;
   #meters: { readonly provider: object; readonly instruments: Instruments } | undefined;
 
   constructor(settings: TelemetrySettings) {
@@ -131,7 +87,7 @@ export class Telemetry {
     return this.#guarded(() => {
       const links = messages.flatMap((message) => {
         const context = trace.getSpanContext(this.#extract(message.headers));
-        return context ? [{ context, attributes: spanAttributes(message, this.#clientId) }] : [];
+        return context ? [{ context, attributes: withMessageAttributes({}, message, this.#clientId) }] : [];
       });
       const isOnePartition = messages.every(({ partition }) => partition === first.partition);
       const attributes = {
@@ -142,17 +98,8 @@ export class Telemetry {
         "messaging.client.id": this.#clientId,
       };
       const name = `process ${this.#settings.labels.place(ephemeralName ?? queue)}`;
-      const span = trace
-        .getTracer("hopline")
-        .startSpan(name, { kind: SpanKind.CONSUMER, attributes, links }, ROOT_CONTEXT);
-      return {
-        within: (work) => context.with(trace.setSpan(ROOT_CONTEXT, span), work),
-        end: (error) =>
-          this.#guarded(() => {
-            if (error) recordFailure(span, error);
-            span.end();
-          }),
-      };
+      const span = this.#tracer().startSpan(name, { kind: SpanKind.CONSUMER, attributes, links }, ROOT_CONTEXT);
+      return new Operation(this.#settings, span, trace.setSpan(ROOT_CONTEXT, span));
     });
   }
 
@@ -164,13 +111,11 @@ export class Telemetry {
   #templateOf({ template, exchange, routingKey, queue, ephemeralName }: TracedMessage): string | undefined {
     const { labels } = this.#settings;
     if (template !== undefined) return template && labels.place(template);
-    const labelled = {
-      exchange: labels.place(exchange),
-      routingKey: labels.key(routingKey),
-      queue: queue && labels.place(ephemeralName ?? queue),
-    };
-    const isSame = labelled.exchange === exchange && labelled.routingKey === routingKey && labelled.queue === queue;
-    return isSame ? undefined : destinationOf(labelled);
+    const place = labels.place(exchange);
+    const key = labels.key(routingKey);
+    const lastingQueue = queue && labels.place(ephemeralName ?? queue);
+    const isSame = place === exchange && key === routingKey && lastingQueue === queue;
+    return isSame ? undefined : destinationOf(place, key, lastingQueue);
   }
 
   /** @param kind Nothing for metrics without a span. */
@@ -181,54 +126,46 @@ export class Telemetry {
     parent: Context,
     started?: (active: Context) => void,
   ): Operation {
-    const sending = name === "publish";
     const template = this.#templateOf(message);
-    const destination = template ?? destinationOf(message);
-    const measured = operationAttributes(name, message);
-    if (template === undefined) measured["messaging.destination.name"] = destination;
-    else if (template) measured["messaging.destination.template"] = template;
-
     const origin = kind === SpanKind.CLIENT ? this.#extract(message.headers) : parent;
     const creator = kind === SpanKind.PRODUCER ? undefined : trace.getSpanContext(origin);
-    const span =
-      kind === undefined
-        ? trace.wrapSpanContext(creator ?? INVALID_SPAN_CONTEXT)
-        : trace.getTracer("hopline").startSpan(
-            destination ? `${name} ${destination}` : name,
-            {
-              kind,
-              attributes: Object.assign(spanAttributes(message, this.#clientId), measured),
-              links: creator && [{ context: creator }],
-            },
-            parent,
-          );
+    let span: Span;
+    if (kind === undefined) span = trace.wrapSpanContext(creator ?? INVALID_SPAN_CONTEXT);
+    else {
+      const attributes = withMessageAttributes(operationAttributes(name, message), message, this.#clientId);
+      if (template) attributes["messaging.destination.template"] = template;
+      const destination = template ?? attributes["messaging.destination.name"];
+      const options = { kind, attributes, links: creator && [{ context: creator }] };
+      span = this.#tracer().startSpan(destination ? `${name} ${destination}` : name, options, parent);
+    }
     const active = trace.setSpan(parent, span);
-    this.#guarded(() => started?.(active));
+    if (started) this.#guarded(() => started(active));
+    return new Operation(this.#settings, span, active, this.#measures(name, message, template));
+  }
 
+  #measures(name: OperationName, message: TracedMessage, template: string | undefined): Measures | undefined {
     const instruments = name === "create" ? undefined : this.#instruments();
+    if (!instruments) return undefined;
+    const { exchange, routingKey, queue, isRepeat } = message;
+    const attributes = operationAttributes(name, message);
+    if (template === undefined) attributes["messaging.destination.name"] = destinationOf(exchange, routingKey, queue);
+    else if (template) attributes["messaging.destination.template"] = template;
     const startedAt = performance.now();
-    const duration: Histogram | undefined = sending ? instruments?.operationDuration : instruments?.processDuration;
-    let counter = sending || message.isRepeat ? undefined : instruments?.consumed;
-    return {
-      within: (work) => context.with(active, work),
-      correlate: (id) => this.#guarded(() => span.setAttribute("messaging.message.conversation_id", id)),
-      sent: (to) => {
-        counter = instruments?.sent;
-        if (!to) return;
-        // It may have waited for a connection, or gone to another node than the one it was meant for.
-        Object.assign(measured, serverAttributes(to));
-        this.#guarded(() => span.setAttributes({ ...serverAttributes(to), ...peerAttributes(to) }));
-      },
-      end: (error) =>
-        this.#guarded(() => {
-          const outcome = error
-            ? { ...measured, "error.type": this.#settings.labels.errorType(recordFailure(span, error)) }
-            : measured;
-          span.end();
-          duration?.record((performance.now() - startedAt) / 1000, outcome);
-          counter?.add(1, outcome);
-        }),
-    };
+    return name === "publish"
+      ? { attributes, startedAt, duration: instruments.operationDuration, counter: instruments.sent, counts: false }
+      : {
+          attributes,
+          startedAt,
+          duration: instruments.processDuration,
+          counter: instruments.consumed,
+          counts: !isRepeat,
+        };
+  }
+
+  #tracer(): Tracer {
+    const provider = trace.getTracerProvider();
+    if (this.#tracing?.provider !== provider) this.#tracing = { provider, tracer: provider.getTracer("hopline") };
+    return this.#tracing.tracer;
   }
 
   #instruments(): Instruments | undefined {
@@ -240,75 +177,7 @@ export class Telemetry {
     return this.#meters.instruments;
   }
 
-  /** Propagators and span processors are users' code, and no message may depend on them. */
   #guarded<T>(work: () => T): T | undefined {
-    try {
-      return work();
-    } catch (thrown) {
-      logThrown(this.#settings.logger, "OpenTelemetry threw", thrown);
-      return undefined;
-    }
+    return guarded(this.#settings, work);
   }
-}
-
-/** `exchange:key:queue`, without the empty parts, and without a queue that repeats the key. */
-function destinationOf({
-  exchange,
-  routingKey,
-  queue,
-}: Pick<TracedMessage, "exchange" | "routingKey" | "queue">): string {
-  return [exchange, routingKey, queue === routingKey ? "" : queue].filter(Boolean).join(":") || "amq.default";
-}
-
-function operationAttributes(name: OperationName, server: Server): Attributes {
-  return {
-    "messaging.system": "rabbitmq",
-    "messaging.operation.name": name,
-    "messaging.operation.type": name === "publish" ? "send" : name,
-    ...serverAttributes(server),
-  };
-}
-
-function serverAttributes({ address }: Server): Attributes {
-  return { "server.address": address.host, "server.port": address.port };
-}
-
-function peerAttributes({ peer }: Server): Attributes {
-  return { "network.peer.address": peer?.address, "network.peer.port": peer?.port };
-}
-
-function spanAttributes(message: TracedMessage, clientId: string): Attributes {
-  const { event, exchange, routingKey, queue, ephemeralName } = message;
-  const isDirectReply = exchange === "" && routingKey.startsWith(directReplyQueue);
-  const hasRandomName = ephemeralName !== undefined && queue?.startsWith(ephemeralName);
-  return {
-    "messaging.destination.name": destinationOf(message),
-    "messaging.destination.partition.id": message.partition?.toString(),
-    "messaging.destination.temporary": isDirectReply || ephemeralName !== undefined || undefined,
-    "messaging.destination.anonymous": isDirectReply || hasRandomName || undefined,
-    "messaging.rabbitmq.destination.routing_key": routingKey || undefined,
-    "messaging.rabbitmq.message.delivery_tag": message.deliveryTag,
-    "messaging.message.id": event.id || undefined,
-    "messaging.message.conversation_id": message.conversationId || event.correlationId || undefined,
-    "messaging.client.id": clientId,
-    ...peerAttributes(message),
-    "cloudevents.event_id": event.id || undefined,
-    "cloudevents.event_source": event.source || undefined,
-    "cloudevents.event_spec_version": event.specVersion || undefined,
-    "cloudevents.event_type": event.type || undefined,
-    "cloudevents.event_subject": event.subject || undefined,
-  };
-}
-
-/** Marks the span as failed, and returns the `error.type`. */
-function recordFailure(span: Span, error: Error): string {
-  const type = error instanceof HoplineError ? error.code : error.constructor?.name || "_OTHER";
-  span.setAttribute("error.type", type);
-  span.setStatus({ code: SpanStatusCode.ERROR, message: reasonOf(error) });
-  try {
-    span.recordException({ name: error.name, code: codeOf(error), message: error.message, stack: stackOf(error) });
-  } catch {
-    // Its name cannot be read. The span must end all the same.
-  }
-  return type;
 }

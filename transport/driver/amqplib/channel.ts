@@ -16,6 +16,7 @@ import {
 import { checkReplyNames } from "../reply-names.js";
 import { requeuesForFree } from "../version.js";
 import { cancelUnanswered } from "./cancel-unanswered.js";
+import { Distance } from "./distance.js";
 import { channelFailure } from "./failures.js";
 import { plainTable } from "./plain.js";
 import { ReturnMatcher } from "./return-matcher.js";
@@ -51,13 +52,13 @@ const deletionPollMs = 10;
 
 /** A driver channel on one of amqplib's. */
 export class AmqplibChannel implements Channel {
-  readonly acksAreCostly = true;
   readonly #channel: AmqpChannel;
   readonly #path: Path;
   readonly #version: string | undefined;
   readonly #onLost: (error: BrokerError) => void;
   readonly #connectionError: () => BrokerError | undefined;
   readonly #returns = new ReturnMatcher();
+  readonly #distance = new Distance(() => this.roundTrip());
   readonly #calls = new Set<Promise<unknown>>();
   #ended: BrokerError | undefined;
   #subscription: Subscription | undefined;
@@ -80,6 +81,10 @@ export class AmqplibChannel implements Channel {
     // Ahead of amqplib's own listener, which fails the unconfirmed messages just as it does refused ones.
     channel.prependListener("close", () => this.#lose(new BrokerError("connection", "the connection was lost")));
     channel.on("return", (message) => this.#returns.match(this.#toDelivery(message)));
+  }
+
+  get gainsByFewerAcks(): boolean {
+    return this.#distance.isNear;
   }
 
   declare(declaration: Declaration): Promise<void> {
@@ -192,6 +197,7 @@ export class AmqplibChannel implements Channel {
     if (this.#ended || this.#connectionError()) return;
     try {
       this.#path.ack(this.#channel, tag, multiple);
+      this.#distance.onAck();
     } catch {
       // amqplib is closing the channel over a fault, and says so only once the broker has answered.
     }

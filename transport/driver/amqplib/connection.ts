@@ -17,6 +17,7 @@ import { largestFrame } from "./frames.js";
 import { agreed, type Handshake, watchHandshake } from "./handshake.js";
 import { type Internals, reachInto } from "./internals.js";
 import { plainTable } from "./plain.js";
+import { SocketReader } from "./socket-reader.js";
 import { tapIncoming, type Wire, withSocketOf } from "./socket-tap.js";
 
 const unknownAmqplib = "This amqplib is not the version that hopline depends on, or something has patched it";
@@ -49,18 +50,23 @@ export async function dialAmqplib(options: DialOptions, reach = reachInto): Prom
     signal,
   };
   let handshake: Handshake | undefined;
-  const open = (): Promise<ChannelModel> => {
+  const open = (reader?: SocketReader): Promise<ChannelModel> => {
     // Node.js goes on to connect a socket whose signal was aborted beforehand.
     signal.throwIfAborted();
+    const withReader = { ...socket, onread: reader?.onread };
     // All that a socket sets off inherits its context, which must not be the span that happened to open it.
-    const dial = (): Promise<ChannelModel> => context.with(ROOT_CONTEXT, () => connect(url, socket));
-    const [opening, watched] = withSocketOf(dial, watchHandshake);
+    const dial = (): Promise<ChannelModel> => context.with(ROOT_CONTEXT, () => connect(url, withReader));
+    const [opening, watched] = withSocketOf(dial, (dialled) => {
+      if (reader) reader.socket = dialled;
+      return watchHandshake(dialled);
+    });
     handshake = watched;
     return opening;
   };
   try {
-    const model = await open();
-    const internals = reach(model);
+    const reader = new SocketReader();
+    const model = await open(reader);
+    const internals = reach(model, reader);
     if (internals) return new AmqplibConnection(model, internals, internals, options, handshake);
     // The fallback has to see a socket from its first byte. Only now is that worth a second connection.
     await hangUp(model);

@@ -2,6 +2,8 @@ import type { Headers } from "../../../spec/index.js";
 import { isBytes } from "../../../spec/value-kinds.js";
 import type { FrameWriter } from "./frame-writer.js";
 
+export const textTag = "S".charCodeAt(0);
+
 /** The size of each kind of value, by its tag. The kinds not listed begin with their size. */
 const fixedSizes: Readonly<Record<string, number>> = {
   V: 0,
@@ -38,9 +40,12 @@ export function writeTable(writer: FrameWriter, table: Headers, encoded?: readon
   const start = writer.beginSized();
   const done = encoded && new Set(encoded.map(([name]) => name));
   if (encoded) for (const [, entry] of encoded) writer.bytes(entry);
-  for (const name of Object.keys(table)) {
+  for (const name in table) {
     const value = table[name];
-    if (value !== undefined && !done?.has(name)) writeValue(writer.shortString(name), value);
+    if (value === undefined || !Object.hasOwn(table, name) || done?.has(name)) continue;
+    writer.shortString(name);
+    if (typeof value === "string") writer.uint8(textTag).longString(value);
+    else writeValue(writer, value);
   }
   writer.endSized(start);
 }

@@ -19,27 +19,45 @@ export const largestFrame = 512 * 2 ** 20;
 
 /** The properties in wire order. The first has the highest bit of the flags. */
 const propertyLayout = [
-  ["contentType", "text"],
-  ["contentEncoding", "text"],
-  ["headers", "table"],
-  ["deliveryMode", "octet"],
-  ["priority", "octet"],
-  ["correlationId", "text"],
-  ["replyTo", "text"],
-  ["expiration", "text"],
-  ["messageId", "text"],
-  ["timestamp", "time"],
-  ["type", "text"],
-  ["userId", "text"],
-  ["appId", "text"],
+  { name: "contentType", type: "text" },
+  { name: "contentEncoding", type: "text" },
+  { name: "headers", type: "table" },
+  { name: "deliveryMode", type: "octet" },
+  { name: "priority", type: "octet" },
+  { name: "correlationId", type: "text" },
+  { name: "replyTo", type: "text" },
+  { name: "expiration", type: "text" },
+  { name: "messageId", type: "text" },
+  { name: "timestamp", type: "time" },
+  { name: "type", type: "text" },
+  { name: "userId", type: "text" },
+  { name: "appId", type: "text" },
 ] as const;
 
-type PropertyName = (typeof propertyLayout)[number][0];
+type PropertyName = (typeof propertyLayout)[number]["name"];
+
+/** In that order, and never with a user id. Reading them by a name that varies takes several times as long. */
+function valuesOf(properties: Properties): unknown[] {
+  const { contentType, contentEncoding, headers, deliveryMode, priority, correlationId, replyTo } = properties;
+  const { expiration, messageId, timestamp, type, appId } = properties;
+  // biome-ignore format: the order is easier to check against the layout like this
+  return [
+    contentType, contentEncoding, headers, deliveryMode, priority, correlationId, replyTo,
+    expiration, messageId, timestamp, type, undefined, appId,
+  ];
+}
+
+/** Where frames are written to. */
+export interface FrameSpace {
+  readonly bytes: Buffer;
+  /** Returns where in `bytes` so many go. It may replace `bytes`. */
+  reserve(size: number): number;
+}
 
 const writer = new FrameWriter();
 
-/** All the frames of one `basic.publish`, in one buffer. */
-export function encodePublish(channel: number, publication: Publication, frameMax: number): Buffer {
+/** All the frames of one `basic.publish`. If it throws, it has reserved nothing. */
+export function writePublish(space: FrameSpace, channel: number, publication: Publication, frameMax: number): void {
   const { exchange, routingKey, mandatory, body } = publication;
   writer.reset();
 
@@ -51,7 +69,7 @@ export function encodePublish(channel: number, publication: Publication, frameMa
     .uint8(mandatory ? 1 : 0);
   writer.endSized(method).uint8(endOctet);
   writeHeader(channel, publication, frameMax);
-  return withBody(writer.written(), channel, body, frameMax - frameOverhead);
+  writeWithBody(space, writer.written(), channel, body, frameMax - frameOverhead);
 }
 
 /** The content header frame of one `basic.publish`. */
@@ -74,18 +92,18 @@ function writeHeader(channel: number, publication: Publication, frameMax: number
 }
 
 /** The frame of one `basic.ack`. */
-export function encodeAck(channel: number, tag: number, multiple: boolean): Buffer {
-  const frame = Buffer.allocUnsafe(13 + frameOverhead);
-  frame[0] = frameTypes.method;
-  frame.writeUInt16BE(channel, 1);
-  frame.writeUInt32BE(13, 3);
-  frame.writeUInt16BE(basicClass, 7);
-  frame.writeUInt16BE(ackMethod, 9);
-  frame.writeUInt32BE(Math.floor(tag / 2 ** 32), 11);
-  frame.writeUInt32BE(tag >>> 0, 15);
-  frame[19] = multiple ? 1 : 0;
-  frame[20] = endOctet;
-  return frame;
+export function writeAck(space: FrameSpace, channel: number, tag: number, multiple: boolean): void {
+  const at = space.reserve(13 + frameOverhead);
+  const { bytes } = space;
+  bytes[at] = frameTypes.method;
+  bytes.writeUInt16BE(channel, at + 1);
+  bytes.writeUInt32BE(13, at + 3);
+  bytes.writeUInt16BE(basicClass, at + 7);
+  bytes.writeUInt16BE(ackMethod, at + 9);
+  bytes.writeUInt32BE(Math.floor(tag / 2 ** 32), at + 11);
+  bytes.writeUInt32BE(tag >>> 0, at + 15);
+  bytes[at + 19] = multiple ? 1 : 0;
+  bytes[at + 20] = endOctet;
 }
 
 /** The flags and properties of the content header frame at the start of the bytes. */
@@ -111,10 +129,11 @@ function beginFrame(type: number, channel: number): number {
   return writer.uint8(type).uint16(channel).beginSized();
 }
 
-function withBody(head: Buffer, channel: number, body: Uint8Array, chunkMax: number): Buffer {
-  const frames = Buffer.allocUnsafe(head.length + body.length + Math.ceil(body.length / chunkMax) * frameOverhead);
-  frames.set(head);
-  for (let from = 0, at = head.length; from < body.length; from += chunkMax) {
+function writeWithBody(space: FrameSpace, head: Buffer, channel: number, body: Uint8Array, chunkMax: number): void {
+  const start = space.reserve(head.length + body.length + Math.ceil(body.length / chunkMax) * frameOverhead);
+  const frames = space.bytes;
+  frames.set(head, start);
+  for (let from = 0, at = start + head.length; from < body.length; from += chunkMax) {
     const chunk = body.length <= chunkMax ? body : body.subarray(from, from + chunkMax);
     frames[at] = frameTypes.body;
     frames.writeUInt16BE(channel, at + 1);
@@ -123,7 +142,6 @@ function withBody(head: Buffer, channel: number, body: Uint8Array, chunkMax: num
     at += chunk.length + frameOverhead;
     frames[at - 1] = endOctet;
   }
-  return frames;
 }
 
 /** A copy does. An answer shares only its correlation id with the original, and that is intact if it was UTF-8. */
@@ -131,17 +149,17 @@ function needsRawBytes({ original, body, properties }: Publication): boolean {
   return body === original?.body || properties.correlationId?.includes("\uFFFD") === true;
 }
 
-function writeProperties(properties: Properties & { userId?: undefined }, original: Delivery | undefined): void {
+function writeProperties(properties: Properties, original: Delivery | undefined): void {
   const raw = original?.rawProperties && splitProperties(original.rawProperties);
   const flagsAt = writer.length;
   let flags = 0;
-  let flag = 0x1_0000;
+  const values = valuesOf(properties);
   writer.uint16(0);
-  for (const [name, type] of propertyLayout) {
-    flag >>= 1;
-    const value = properties[name];
+  for (let index = 0; index < values.length; index++) {
+    const value = values[index];
     if (value === undefined) continue;
-    flags |= flag;
+    const { name, type } = propertyLayout[index] as (typeof propertyLayout)[number];
+    flags |= 0x8000 >> index;
     const bytes = raw?.get(name);
     if (type === "table") writeTable(writer, properties.headers, bytes && unchanged(bytes, properties, original));
     else if (bytes && value === original?.properties[name as keyof Properties]) writer.bytes(bytes);
@@ -166,7 +184,7 @@ export function splitProperties(raw: Uint8Array): Map<PropertyName, Buffer> {
   const flags = bytes.readUInt16BE(0);
   const parts = new Map<PropertyName, Buffer>();
   let at = 2;
-  for (const [index, [name, type]] of propertyLayout.entries()) {
+  for (const [index, { name, type }] of propertyLayout.entries()) {
     if ((flags & (0x8000 >> index)) === 0) continue;
     const start = at;
     if (type === "text") at += 1 + bytes.readUInt8(at);

@@ -2,9 +2,11 @@ import type { Socket } from "node:net";
 import type { Channel, ChannelModel, ConfirmChannel, Message } from "amqplib";
 import type { Delivery, Publication } from "../driver.js";
 import type { Path } from "./channel.js";
-import { DeliveryReader, deliveryChannelAt, frameEnd } from "./delivery-reader.js";
-import { encodeAck, encodePublish, frameOverhead, rawPropertiesIn } from "./frames.js";
+import { frameEnd } from "./delivery-reader.js";
+import { frameOverhead, rawPropertiesIn, writeAck, writePublish } from "./frames.js";
+import type { SocketReader } from "./socket-reader.js";
 import type { Wire } from "./socket-tap.js";
+import { UsualDeliveries } from "./usual-deliveries.js";
 import { WriteBatcher } from "./write-batcher.js";
 
 /**
@@ -46,22 +48,20 @@ interface InnerChannel {
   pushConfirmCallback(confirmed: (refusal: unknown) => void): void;
 }
 
-/** Who takes the deliveries of a channel, by its number. */
-type Takers = Map<number, { readonly reader: DeliveryReader; isReady(): boolean; receive(delivery: Delivery): void }>;
-
 const rawProperties = Symbol("raw properties");
 
-export function reachInto(model: ChannelModel): Internals | undefined {
+/** @param reader What reads its socket, if that is not left to the stream. */
+export function reachInto(model: ChannelModel, reader?: SocketReader): Internals | undefined {
   const connection: unknown = model.connection;
   if (!isAsExpected(connection)) return undefined;
   const batcher = new WriteBatcher(connection.stream);
-  const takers: Takers = new Map();
-  const send = (frames: Buffer): void => {
-    batcher.add(frames);
+  const limit = (connection.maxFrameSize || Number.POSITIVE_INFINITY) + frameOverhead;
+  const deliveries = new UsualDeliveries(limit);
+  const send = (): void => {
+    batcher.send();
     connection.sentSinceLastCheck = true;
   };
-  readAhead(connection, takers);
-  readAtOnce(connection);
+  readAtOnce(connection, deliveries, limit, reader);
   return {
     socket: connection.stream,
     frameMax: connection.frameMax,
@@ -78,11 +78,14 @@ export function reachInto(model: ChannelModel): Internals | undefined {
     publish(channel: ConfirmChannel, publication: Publication, confirmed?: (refusal: unknown) => void): void {
       const inner = channel as unknown as InnerChannel;
       if (isClosing(channel)) return;
-      send(encodePublish(inner.ch, publication, connection.frameMax));
+      writePublish(batcher, inner.ch, publication, connection.frameMax);
+      send();
       if (confirmed) inner.pushConfirmCallback(confirmed);
     },
     ack(channel: Channel, tag: number, multiple: boolean): void {
-      if (!isClosing(channel)) send(encodeAck((channel as unknown as InnerChannel).ch, tag, multiple));
+      if (isClosing(channel)) return;
+      writeAck(batcher, (channel as unknown as InnerChannel).ch, tag, multiple);
+      send();
     },
     takeDeliveries(
       channel: Channel,
@@ -92,8 +95,8 @@ export function reachInto(model: ChannelModel): Internals | undefined {
       const inner = channel as unknown as InnerChannel;
       const { ch, handleMessage } = inner;
       const isReady = (): boolean => inner.handleMessage === handleMessage && !isClosing(channel);
-      if (!takers.has(ch)) channel.once("close", () => takers.delete(ch));
-      takers.set(ch, { reader: new DeliveryReader(), isReady, receive });
+      if (!deliveries.has(ch)) channel.once("close", () => deliveries.delete(ch));
+      deliveries.add(ch, { isReady, receive });
       channel.removeAllListeners("delivery").on("delivery", deliver);
       channel.removeAllListeners("cancel").on("cancel", () => deliver(null));
     },
@@ -124,30 +127,33 @@ function isAsExpected(connection: unknown): connection is InnerConnection {
   );
 }
 
-/** Hands amqplib each chunk as it comes, where it would wait to be told, pull the chunk and copy it. */
-function readAtOnce(connection: InnerConnection): void {
+/** Hands amqplib each chunk as it comes, and gets between it and its next frame. */
+function readAtOnce(
+  connection: InnerConnection,
+  deliveries: UsualDeliveries,
+  limit: number,
+  reader: SocketReader | undefined,
+): void {
   const { stream, unparsed } = connection;
   const acceptFrames = stream.listeners("readable")[0] as () => void;
-  stream.off("readable", acceptFrames).on("data", (chunk: Buffer) => {
-    connection.recvSinceLastCheck = true;
-    if (unparsed.bytes.length === 0) unparsed.keepOnly(chunk);
-    else unparsed.append(chunk);
-    acceptFrames();
-  });
-}
-
-/** Gets between amqplib and its next frame, to take the usual deliveries and to note the raw properties of others. */
-function readAhead(connection: InnerConnection, takers: Takers): void {
-  const { stream, unparsed } = connection;
-  const limit = (connection.maxFrameSize || Number.POSITIVE_INFINITY) + frameOverhead;
   const recvFrame = connection.recvFrame.bind(connection);
+  /** What was just read, in bytes that the next read spoils. */
+  let chunk: Buffer | undefined;
+
+  const takeChunk = (read: Buffer): void => {
+    chunk = undefined;
+    const from = unparsed.bytes.length === 0 ? deliveries.takeRestOfBody(read, 0) : 0;
+    if (unparsed.bytes.length > 0) unparsed.append(read);
+    else if (from < read.length) unparsed.keepOnly(Buffer.from(from === 0 ? read : read.subarray(from)));
+  };
   const nextFrame = (): Frame | false => {
-    const taken = takeUsualDeliveries(unparsed.bytes, takers, limit);
+    if (chunk) takeChunk(chunk);
+    const taken = deliveries.take(unparsed.bytes);
     if (taken > 0) unparsed.keepOnly(unparsed.bytes.subarray(taken));
     const { bytes } = unparsed;
     const end = frameEnd(bytes, 0);
     // amqplib would pull from the socket for the rest, and so get a chunk twice. It refuses too large a frame first.
-    if (end > bytes.length && end <= limit) return false;
+    if ((end > bytes.length && end <= limit) || deliveries.awaitsHeader(bytes)) return false;
     const frame = recvFrame();
     if (frame && frame.size !== undefined && frame.fields) frame.fields[rawProperties] = rawPropertiesIn(bytes);
     return frame;
@@ -161,15 +167,16 @@ function readAhead(connection: InnerConnection, takers: Takers): void {
       throw error;
     }
   };
-}
 
-/** Stops at the first frame that amqplib has to read, so all keep their order. Returns how many bytes it took. */
-function takeUsualDeliveries(bytes: Buffer, takers: Takers, limit: number): number {
-  for (let at = 0; ; ) {
-    const taker = takers.get(deliveryChannelAt(bytes, at) ?? -1);
-    const delivery = taker?.isReady() && taker.reader.read(bytes, at);
-    if (!taker || !delivery || taker.reader.end - at > limit) return at;
-    at = taker.reader.end;
-    taker.receive(delivery);
-  }
+  const receive = (read: Buffer): void => {
+    connection.recvSinceLastCheck = true;
+    chunk = read;
+    acceptFrames();
+  };
+  // What the stream holds already comes first.
+  const held: Buffer | null = stream.read();
+  if (held) unparsed.append(held);
+  stream.off("readable", acceptFrames).on("data", receive);
+  reader?.takeOver(receive);
+  if (held) acceptFrames();
 }

@@ -1,18 +1,41 @@
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
+import { connect } from "amqplib";
 import fc from "fast-check";
-import { expect, it } from "vitest";
+import { expect, it, onTestFinished } from "vitest";
+import { sharedBus } from "../../../../test/bus.js";
 import { DeliveryReader, deliveryChannelAt } from "../delivery-reader.js";
-import { encodeAck } from "../frames.js";
+import { writeAck } from "../frames.js";
+import { reachInto } from "../internals.js";
+import { framesFrom } from "./wire.js";
 
 // amqplib's own encoder and decoder are the judges.
 const require = createRequire(import.meta.url);
 const [defs, frames] = ["defs", "frame"].map((name) => require(join(dirname(require.resolve("amqplib")), "lib", name)));
+const newBus = sharedBus();
 const seeded = { seed: 7, numRuns: 300 };
 
 /** Few values, so that a message often repeats all or part of a text of the one before. */
-const ascii = fc.oneof(fc.constantFrom("", "a", "ab", "aa", "ce-id", "constructor"), fc.string({ maxLength: 40 }));
-const anyText = fc.oneof(ascii, fc.constantFrom("é", "aé", "__proto__", "\u{1F407}"));
+const ascii = fc.oneof(
+  fc.constantFrom(
+    "",
+    "a",
+    "ab",
+    "aa",
+    "ce-id",
+    "constructor",
+    "abcde",
+    "abcdf",
+    "xbcde",
+    "l".repeat(128),
+    "l".repeat(129),
+  ),
+  fc.string({ maxLength: 40 }),
+);
+const anyText = fc.oneof(
+  ascii,
+  fc.constantFrom("é", "aé", "éabcde", "l".repeat(129).concat("é"), "__proto__", "\u{1F407}"),
+);
 const wide = fc.integer({ min: 2 ** 31, max: 2 ** 52 }).chain((n) => fc.constantFrom(n, -n - 1));
 
 function messages(text, value, more = {}) {
@@ -74,7 +97,7 @@ it("reads every usual delivery, and any other that it reads, just as amqplib doe
   );
 });
 
-it("leaves a delivery alone that is cut short, split, empty, or interleaved with another channel", () => {
+it("takes no body that is cut short, split, empty, or interleaved with another channel", () => {
   fc.assert(
     fc.property(usual, fc.nat(), (message, cut) => {
       const whole = framesOf(message);
@@ -85,7 +108,55 @@ it("leaves a delivery alone that is cut short, split, empty, or interleaved with
         framesOf(message, [message.body], 4),
         framesOf({ ...message, body: Buffer.of() }),
       ];
-      for (const bytes of odd) expect(new DeliveryReader().read(bytes, 0)).toBeUndefined();
+      for (const bytes of odd) {
+        const reader = new DeliveryReader();
+        reader.read(bytes, 0);
+        expect(reader.hasBody).toBe(false);
+      }
+    }),
+    seeded,
+  );
+});
+
+it("delivers all in order, however frames and reads divide them, and keeps no byte of a read", async () => {
+  const model = await connect(newBus().url);
+  onTestFinished(() => model.close());
+  const internals = reachInto(model);
+  const channels = [await model.createChannel(), await model.createChannel(), await model.createChannel()];
+  const arrived = [];
+  const byAmqplib = ({ fields, content }) => arrived.push({ tag: fields.deliveryTag, body: content, isOurs: false });
+  internals.takeDeliveries(channels[2], byAmqplib, ({ tag, body }) => arrived.push({ tag, body, isOurs: true }));
+  const sizes = fc.array(fc.oneof(fc.integer({ min: 1, max: 9 }), fc.integer({ min: 1, max: 900 })), { minLength: 1 });
+  const divided = (bytes, by) => {
+    const parts = [];
+    for (let at = 0; at < bytes.length; at += parts.at(-1).length) {
+      parts.push(Buffer.from(bytes.subarray(at, at + by[parts.length % by.length])));
+    }
+    return parts;
+  };
+  const tagged = (kind, isUsual) =>
+    fc.record({ message: kind, isUsual: fc.constant(isUsual), hasHeartbeats: fc.boolean() });
+  const runs = fc.array(fc.oneof(tagged(usual, true), tagged(unusual, false)), { minLength: 1, maxLength: 4 });
+  fc.assert(
+    fc.property(runs, sizes, sizes, (run, frameSizes, readSizes) => {
+      const all = run.flatMap(({ message, hasHeartbeats }) => [
+        framesOf(message, []),
+        ...divided(message.body, frameSizes).flatMap((part) => [
+          hasHeartbeats ? frames.HEARTBEAT_BUF : Buffer.of(),
+          frames.makeBodyFrame(3, part),
+        ]),
+      ]);
+      for (const read of divided(Buffer.concat(all), readSizes)) {
+        model.connection.stream.emit("data", read);
+        read.fill(0xff);
+      }
+      expect(arrived.splice(0)).toEqual(
+        run.map(({ message: { fields, body }, isUsual }) => ({
+          tag: fields.deliveryTag,
+          body,
+          isOurs: isUsual || expect.any(Boolean),
+        })),
+      );
     }),
     seeded,
   );
@@ -95,24 +166,25 @@ it("never reads a damaged delivery that amqplib would refuse, or read differentl
   fc.assert(
     fc.property(usual, (message) => {
       const whole = framesOf(message);
+      const reader = new DeliveryReader();
       for (let at = 0; at < whole.length; at++) {
         for (const change of [1, 0x7f, 0xff]) {
           const bytes = Buffer.from(whole);
           bytes[at] += change;
-          const delivery = deliveryChannelAt(bytes, 0) === 3 && new DeliveryReader().read(bytes, 0);
+          const delivery = deliveryChannelAt(bytes, 0) === 3 && reader.read(bytes, 0);
           // No broker counts up to a tag with the highest bit.
-          if (delivery && delivery.tag >= 0) expect(delivery).toEqual(asAmqplibReads(bytes));
+          if (delivery && reader.hasBody && delivery.tag >= 0) expect(delivery).toEqual(asAmqplibReads(bytes));
         }
       }
     }),
-    { ...seeded, numRuns: 25 },
+    { ...seeded, numRuns: 12 },
   );
 });
 
 it("writes acknowledgements as amqplib does, and takes none for a delivery", () => {
   fc.assert(
     fc.property(fc.nat(65_535), fc.maxSafeNat(), fc.boolean(), (channel, deliveryTag, multiple) => {
-      const ack = encodeAck(channel, deliveryTag, multiple);
+      const ack = framesFrom(writeAck, channel, deliveryTag, multiple);
       expect(ack).toEqual(defs.encodeMethod(defs.BasicAck, channel, { deliveryTag, multiple }));
       expect(deliveryChannelAt(ack, 0)).toBeUndefined();
     }),

@@ -3,11 +3,12 @@ import fc from "fast-check";
 import { expect, it } from "vitest";
 import { checkTable } from "../../table-values.js";
 import { asDecoded, seeded, tables, text } from "../../test/tables.js";
-import { encodePublish, rawPropertiesIn } from "../frames.js";
+import { rawPropertiesIn, writePublish } from "../frames.js";
 import { plainTable } from "../plain.js";
-import { bytes, decodeFields, decodeFrame, encodeTable, long, parseFrame, short } from "./wire.js";
+import { bytes, decodeFields, decodeFrame, encodeTable, framesFrom, long, parseFrame, short } from "./wire.js";
 
 const frameMax = 8192;
+const encodePublish = (...what) => framesFrom(writePublish, ...what);
 const checked = tables.map((table) => checkTable("headers", table));
 const texts = [
   "contentType",

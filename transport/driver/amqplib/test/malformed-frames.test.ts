@@ -59,12 +59,18 @@ describe.for(paths)("%s, the driver", ([, reach]) => {
   });
 });
 
+it("the fast path drops a connection over more body than was announced", async () => {
+  const { add, lost, deliveries } = await consumer(paths[0][1]);
+  add(method, headerOf(60, 2), body, frame(3, "xy"));
+  expect([(await lost).message, deliveries]).toEqual([expect.stringContaining("more than the body lacks"), []]);
+});
+
 it("the fast path reads no more once a frame is refused", async () => {
   const [[, reach]] = paths;
   let socket: Socket;
-  const { add, lost } = await consumer((model) => {
+  const { add, lost } = await consumer((model, reader) => {
     socket = model.connection.stream;
-    return reach(model);
+    return reach(model, reader);
   });
   add(unended(body));
   await lost;

@@ -8,7 +8,10 @@ import { reachInto } from "../internals.js";
 export const paths = [
   ["with amqplib's internals", reachInto],
   ["without them", () => undefined],
-  ["with channels that look different", (model) => ({ ...reachInto(model), knows: () => false, publish: undefined })],
+  [
+    "with channels that look different",
+    (...found) => ({ ...reachInto(...found), knows: () => false, publish: undefined }),
+  ],
 ];
 
 /** A connection with one channel and one queue, closed when the test ends. */

@@ -26,3 +26,16 @@ export function publishBytes(channel, exchange, key, properties, body) {
   channel.connection.channels[channel.ch].buffer.write(frames);
   return new Promise((resolve, reject) => channel.pushConfirmCallback((error) => (error ? reject(error) : resolve())));
 }
+
+/** The frames that a function of frames.ts writes. */
+export function framesFrom(write, ...what) {
+  const space = {
+    bytes: Buffer.of(),
+    reserve(size) {
+      this.bytes = Buffer.alloc(3 + size, 0xaa);
+      return 3;
+    },
+  };
+  write(space, ...what);
+  return space.bytes.subarray(3);
+}
