@@ -1,7 +1,7 @@
 import { Contestant } from "./contestant.js";
 import type { Measurement } from "./meter.js";
 import { clientOf, type Entrant, isPeer, Race } from "./results.js";
-import type { ClientName, Peer, Scenario } from "./scenarios.js";
+import type { Peer, Scenario } from "./scenarios.js";
 import { type BrokerUrls, runTrial } from "./trial.js";
 
 /** The rounds that everyone runs. The rest of the time goes to those that the ratios are about. */
@@ -12,45 +12,46 @@ type Team = [client: Contestant, responder?: Contestant];
 /** Each round begins with another client, so that whatever else the machine does falls on all alike. */
 export async function runRace(urls: BrokerUrls, scenario: Scenario, nodeOptions: readonly string[]): Promise<Race> {
   const race = new Race(scenario);
-  const teams = new Map<ClientName, Team>();
-  const dismissAll = async (): Promise<void> => {
-    await Promise.all([...teams.values()].flat().map((contestant) => contestant?.dismiss()));
-    teams.clear();
+  const teams = new Map<Entrant, Team>();
+  const dismiss = async (...entrants: Entrant[]): Promise<void> => {
+    await Promise.all(entrants.flatMap((entrant) => teams.get(entrant) ?? []).map((each) => each?.dismiss()));
+    for (const entrant of entrants) teams.delete(entrant);
   };
   const run = async (entrant: Entrant, changes?: Partial<Scenario>): Promise<Measurement> => {
     const name = clientOf(entrant);
     const start = (): Promise<Contestant> => new Contestant(name, nodeOptions).loaded();
-    const team = teams.get(name) ?? [await start(), scenario.work === "request" ? await start() : undefined];
-    teams.set(name, team);
-    return runTrial(urls, { ...scenario, ...changes, noDelay: entrant === name }, ...team);
+    const team = teams.get(entrant) ?? [await start(), scenario.work === "request" ? await start() : undefined];
+    teams.set(entrant, team);
+    return runTrial(urls, { ...scenario, noDelay: entrant === name, ...changes }, ...team);
+  };
+  /** Where Nagle's algorithm meets TCP's delayed acknowledgement, each step waits 40 ms, and a round takes minutes. */
+  const stalls = async (withNagle: Entrant): Promise<boolean> => {
+    const count = Math.max(20, Math.ceil(scenario.count / 20));
+    const usual = await run(withNagle, { count, noDelay: true });
+    const { perSecond } = await run(withNagle, { count });
+    await dismiss(withNagle);
+    return perSecond < usual.perSecond / 3;
   };
   try {
     let entrants: Entrant[] = [];
     for (const name of scenario.clients) {
-      for (const warmUp of warmUpsFor(scenario)) await run(name, warmUp);
-      entrants.push(name);
-      const count = Math.max(20, Math.ceil(scenario.count / 20));
       const withNagle: Entrant = `${name as Peer}+Nagle`;
-      if (isPeer(name) && !stalls(await run(name, { count }), await run(withNagle, { count })))
-        entrants.push(withNagle);
+      entrants.push(name);
+      if (isPeer(name) && !(await stalls(withNagle))) entrants.push(withNagle);
     }
+    for (const warmUp of warmUpsFor(scenario)) for (const entrant of entrants) await run(entrant, warmUp);
     for (let round = 0; round < scenario.rounds; round++) {
       if (round === heats) entrants = race.finalists();
       const first = round % entrants.length;
       for (const entrant of [...entrants.slice(first), ...entrants.slice(0, first)]) {
-        if (scenario.isYoung) await dismissAll();
+        if (scenario.isYoung) await dismiss(entrant);
         race.add(entrant, await run(entrant));
       }
     }
     return race;
   } finally {
-    await dismissAll();
+    await dismiss(...teams.keys());
   }
-}
-
-/** Where Nagle's algorithm meets TCP's delayed acknowledgement, each step waits 40 ms, and a round would take minutes. */
-function stalls(withNoDelay: Measurement, withNagle: Measurement): boolean {
-  return withNagle.perSecond < withNoDelay.perSecond / 3;
 }
 
 /** One at a time is too slow for a whole warm-up. It takes other branches, though, so it gets a short one of its own. */

@@ -1,6 +1,7 @@
 /*
  * Joins the compiled modules of spec/ and transport/ into a few files, since Node.js takes longer to find a module than to
- * read it. The code keeps its names and layout, so a stack trace reads as before. esbuild would rename some classes.
+ * read it. The code keeps its layout and its names, with a number where two clash, so a stack trace still reads well.
+ * esbuild would rename classes too.
  */
 
 import { rmSync } from "node:fs";

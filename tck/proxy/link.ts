@@ -7,24 +7,14 @@ class Flow {
   readonly #from: Socket;
   readonly #to: Socket;
   #stalled = false;
-  /** How many chunks are being delayed. The news of a close waits for them. */
-  #underWay = 0;
+  /** What is being delayed, and how many of those chunks are due. The news of a close waits for them. */
+  readonly #delayed: Buffer[] = [];
+  #due = 0;
 
   constructor(from: Socket, to: Socket, delayMs = 0) {
     this.#from = from;
     this.#to = to;
-    const pass = (chunk: Buffer): void => {
-      if (to.writable && !to.write(chunk)) from.pause();
-    };
-    const delay = (chunk: Buffer): void => {
-      this.#underWay++;
-      setTimeout(() => {
-        this.#underWay--;
-        pass(chunk);
-        this.#advance();
-      }, delayMs);
-    };
-    from.on("data", delayMs > 0 ? delay : pass);
+    from.on("data", (chunk: Buffer) => (delayMs > 0 ? this.#delay(chunk, delayMs) : this.#pass(chunk)));
     from.on("end", () => this.#advance());
     from.on("close", () => this.#advance());
     to.on("drain", () => this.#advance());
@@ -41,10 +31,24 @@ class Flow {
     this.#advance();
   }
 
+  #pass(chunk: Buffer): void {
+    if (this.#to.writable && !this.#to.write(chunk)) this.#from.pause();
+  }
+
+  #delay(chunk: Buffer, delayMs: number): void {
+    this.#delayed.push(chunk);
+    setTimeout(() => {
+      this.#due++;
+      this.#advance();
+    }, delayMs).unref();
+  }
+
   #advance(): void {
     if (this.#stalled) return;
+    for (const chunk of this.#delayed.splice(0, this.#due)) this.#pass(chunk);
+    this.#due = 0;
     if (this.#from.destroyed && !this.#to.destroyed) {
-      if (this.#underWay === 0) this.#to.destroySoon();
+      if (this.#delayed.length === 0) this.#to.destroySoon();
     } else if (this.#from.readableEnded) this.#from.destroySoon();
     else if (this.#to.destroyed || !this.#to.writableNeedDrain) this.#from.resume();
   }

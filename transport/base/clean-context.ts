@@ -20,15 +20,10 @@ const root = withoutStores(new AsyncScope());
  * Every call gets a resource of its own, since before Node.js 24 `enterWith` writes to the current one.
  */
 export function inCleanContext<T>(work: () => T): T {
-  return cleanScope().runInAsyncScope(work);
+  return root.runInAsyncScope(newResource).runInAsyncScope(work);
 }
 
-/** Such a context to keep, for work that runs no handler. */
-export function cleanScope(): AsyncScope {
-  return root.runInAsyncScope(newResource);
-}
-
-function newResource(): AsyncScope {
+function newResource(): AsyncResource {
   return new AsyncScope();
 }
 
@@ -36,7 +31,7 @@ function newResource(): AsyncScope {
  * This module may be loaded lazily, inside one request. Node.js has no call that leaves every context, but it keeps what
  * a resource has inherited under symbols, beside its ids. If that changes, the context of the import is all that shows.
  */
-function withoutStores(resource: AsyncScope): AsyncScope {
+function withoutStores(resource: AsyncResource): AsyncResource {
   for (const symbol of Object.getOwnPropertySymbols(resource)) {
     if (/^(?:kResourceStore|context_frame)$/.test(symbol.description ?? "")) Reflect.set(resource, symbol, undefined);
   }

@@ -1,6 +1,6 @@
 import { quote } from "../../spec/text.js";
 import type { ChainLink } from "../base/chain.js";
-import { cleanScope } from "../base/clean-context.js";
+import { inCleanContext } from "../base/clean-context.js";
 import type { Deadline } from "../base/deadline.js";
 import { type Deferred, deferred } from "../base/deferred.js";
 import { HoplineError } from "../base/errors.js";
@@ -69,8 +69,6 @@ export class ConsumerChannel implements DeliveryChannel {
   readonly #queue: QueuePlan;
   readonly #owner: ChannelOwner;
   readonly #channel: Channel;
-  /** The in-process broker delivers in the context of whoever has published. */
-  readonly #scope = cleanScope();
   readonly #end = new AbortController();
   readonly #acks: AckBatcher<UnackedDelivery>;
   /** Resolves when the first call of `retire` stops waiting for the handlers, so that the other calls stop too. */
@@ -286,7 +284,8 @@ export class ConsumerChannel implements DeliveryChannel {
     this.#owner.traffic.deliveries++;
     // One that stood by takes over another's backlog, which begins with what that one held.
     if (delivery.redelivered) this.#roomSince = performance.now();
-    this.#scope.runInAsyncScope(() => this.#owner.processor.process(delivery, this));
+    // The in-process broker delivers in the context of whoever has published.
+    inCleanContext(() => this.#owner.processor.process(delivery, this));
     if (this.subscription.isNarrow) this.#widen();
     if (this.held >= (this.subscribedWith ?? 0)) this.#roomSince = Number.POSITIVE_INFINITY;
   }
@@ -296,7 +295,7 @@ export class ConsumerChannel implements DeliveryChannel {
     this.#owner.traffic.deliveries += deliveries.length;
     this.#mostHeld = Math.max(this.#mostHeld, deliveries.length);
     this.#roomSince = performance.now();
-    this.#scope.runInAsyncScope(() => this.#owner.processor.processAll(deliveries, this));
+    inCleanContext(() => this.#owner.processor.processAll(deliveries, this));
   }
 
   /** Returns to the whole prefetch, once most of what it has gathered is done. */

@@ -53,6 +53,19 @@ describe("an open link", () => {
     );
   });
 
+  test("holds back in a stall what it was delaying", async () => {
+    const { proxy, link, settle } = await rig({ delayMs: 200 });
+    const { client, broker } = await link();
+    client.socket.write("up");
+    broker.socket.write("down");
+    await once(client.socket, "data");
+    proxy.stall();
+    await settle();
+    expect(broker.heard()).toBe("");
+    proxy.restore();
+    await expect.poll(broker.heard).toBe("up");
+  });
+
   test.each([0, 20])("carries every byte in order, up to the close, with a delay of %i ms", async (delayMs) => {
     const { proxy, link } = await rig({ delayMs });
     const { client, broker } = await link();
