@@ -56,16 +56,16 @@ export class Race {
     return spreadOf(ratios.filter(Number.isFinite));
   }
 
-  /** Best first: the highest rate, or the lowest of any other figure. Those that have run longest come ahead. */
+  /** Best first: the highest rate, or the lowest of any other figure. */
   ranked(figure: Figure = "perSecond"): Entrant[] {
     const cost = (entrant: Entrant): number => this.spread(entrant, figure).median * (figure === "perSecond" ? -1 : 1);
-    return [...this.rounds.keys()].sort(
-      (a, b) => this.#roundsOf(b).length - this.#roundsOf(a).length || cost(a) - cost(b),
-    );
+    return [...this.rounds.keys()].sort((a, b) => cost(a) - cost(b));
   }
 
+  /** Among those that have run every round. */
   bestPeer(figure: Figure = "perSecond"): Entrant | undefined {
-    return this.ranked(figure).find(isPeer);
+    const most = Math.max(...[...this.rounds.values()].map(({ length }) => length));
+    return this.ranked(figure).find((entrant) => isPeer(entrant) && this.#roundsOf(entrant).length === most);
   }
 
   /** The client with its better socket setting. */

@@ -49,7 +49,7 @@ it("does not take a peer's lucky heats for the whole race", () => {
 });
 
 it("draws the fastest client first, with its better setting", () => {
-  const svg = chart([raceOf("consume-200", { hopline: [10], amqplib: [5], "amqplib+Nagle": [20] })]);
+  const svg = chart([raceOf("consume-200", { hopline: [10], amqplib: [5, 5], "amqplib+Nagle": [20] })]);
   expect(svg.match(/>(amqplib|hopline)</g)).toEqual([">amqplib<", ">hopline<"]);
 });
 
