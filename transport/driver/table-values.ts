@@ -33,7 +33,8 @@ export function tableBytes(table: Headers): number {
     const isList = Array.isArray(container);
     bytes += 5;
     for (const name in container) {
-      if (!Object.hasOwn(container, name)) continue;
+      // biome-ignore lint/suspicious/noPrototypeBuiltins: in this loop V8 answers it for free, and Object.hasOwn by a search
+      if (!Object.prototype.hasOwnProperty.call(container, name)) continue;
       const value = (container as Headers)[name];
       if (!isList) bytes += 1 + Buffer.byteLength(name);
       if (typeof value === "string") bytes += 5 + Buffer.byteLength(value);

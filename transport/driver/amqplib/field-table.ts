@@ -41,8 +41,10 @@ export function writeTable(writer: FrameWriter, table: Headers, encoded?: readon
   const done = encoded && new Set(encoded.map(([name]) => name));
   if (encoded) for (const [, entry] of encoded) writer.bytes(entry);
   for (const name in table) {
+    // biome-ignore lint/suspicious/noPrototypeBuiltins: in this loop V8 answers it for free, and Object.hasOwn by a search
+    if (!Object.prototype.hasOwnProperty.call(table, name)) continue;
     const value = table[name];
-    if (value === undefined || !Object.hasOwn(table, name) || done?.has(name)) continue;
+    if (value === undefined || done?.has(name)) continue;
     writer.shortString(name);
     if (typeof value === "string") writer.uint8(textTag).longString(value);
     else writeValue(writer, value);
