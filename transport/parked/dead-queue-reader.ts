@@ -44,6 +44,8 @@ interface Held {
 }
 
 const silenceMs = 250;
+/** The leader hands messages out, but the member on our own node delivers them, and that one may be catching up. */
+const lagMs = 5000;
 /** How many batches a run still takes out for the order's sake once its signal has aborted. */
 const batchesAfterAbort = 3;
 /** How long it then waits to see its batches back. */
@@ -229,6 +231,8 @@ export class DeadQueueReader {
     const ownCopies = new Set<Held>();
     const full = deferred();
     this.#batches.push(batch);
+    const due = size && Math.min(size, (await channel.inspect(name)).messages);
+    const lag = new Deadline(lagMs);
     // To the broker, a prefetch of 0 means no limit.
     await channel.consume(name, size || 1, (delivery) => {
       batch.held++;
@@ -252,7 +256,8 @@ export class DeadQueueReader {
     };
     // Someone else may have taken or purged what was counted.
     for (let before = -1; size > 0 && !(await new Deadline(silenceMs).meets(full.promise)); before = taken.length) {
-      if ((await ready()) === 0 && taken.length === before) break;
+      const mayBeLate = taken.length < due && lag.remainingMs > 0;
+      if ((await ready()) === 0 && taken.length === before && !mayBeLate) break;
     }
     const behind = size === 0 ? await ready() : 0;
     // While the consumer lasts, each removal would bring another delivery.

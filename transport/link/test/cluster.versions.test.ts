@@ -39,6 +39,23 @@ async function serviceOn(bus, nodes, options = {}) {
 }
 
 describe("in a cluster", { timeout: 240_000 }, () => {
+  it("a listing waits for a node whose member of the dead queue lags", async () => {
+    const { heard, send, queue, service } = await serviceOn(new Bus(vhost, onTestFinished), [0], {
+      handler: () => Promise.reject(new PermanentError("no")),
+    });
+    await Promise.all(range(3).map(send));
+    await expect.poll(() => heard.parked).toHaveLength(3);
+    await service.close();
+    await cluster.nodes[1].ctl(
+      "eval",
+      `{ok, Q} = rabbit_amqqueue:lookup(rabbit_misc:r(<<"${vhost.name}">>, queue, <<"${queue}.dead">>)),
+       {Member, _} = amqqueue:get_pid(Q),
+       sys:suspend(Member),
+       spawn(fun() -> timer:sleep(2500), sys:resume(Member) end).`,
+    );
+    expect(await listParked({ url: urls[1], queue })).toHaveLength(3);
+  });
+
   it("a service leaves a node that is cut off from its peers", async () => {
     const bus = new Bus(vhost, onTestFinished);
     if (isFrom("4.3")) {
