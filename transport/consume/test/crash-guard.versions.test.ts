@@ -36,6 +36,16 @@ async function giveBack(bus, queue, times) {
   }
 }
 
+/** In a busy process a timer can fire before the client has heard of a cut, and that handler's signal is not aborted yet. */
+function crashes(proxy) {
+  let cutAt = 0;
+  const crash = () => {
+    cutAt = proxy.acceptedConnections;
+    proxy.cut();
+  };
+  return { crash, isAlive: (signal) => !signal.aborted && proxy.acceptedConnections > cutAt };
+}
+
 describe("under RabbitMQ 4's delivery limit", () => {
   it("the broker deletes a message that an unguarded consumer keeps giving back", async () => {
     const bus = busFor();
@@ -77,12 +87,13 @@ describe("under RabbitMQ 4's delivery limit", () => {
     const proxy = await bus.proxy();
     const { stream } = await backlog(bus, ["a", "b", "poison", "c", "poison", "d"]);
     const done = new Set();
+    const { crash, isAlive } = crashes(proxy);
     const handler = async ({ payload }, { signal }) => {
-      if (payload === "poison") proxy.cut();
+      if (payload === "poison") crash();
       await new Promise((resolve) =>
         payload === "poison" ? signal.addEventListener("abort", resolve) : setTimeout(resolve, 20),
       );
-      if (!signal.aborted) done.add(payload);
+      if (isAlive(signal)) done.add(payload);
     };
     const connection = bus.service("billing", { url: proxy.url, reconnect: { initialMs: 10, maxMs: 20 } });
     const { queue } = connection.addCustomStreamConsumer(stream, "#", handler);
@@ -99,10 +110,11 @@ describe("under RabbitMQ 4's delivery limit", () => {
       const proxy = await bus.proxy();
       const { stream } = await backlog(bus, ["a", "b", "poison", "c"]);
       const done = new Set();
-      const unpack = (message) => (String(message.body).includes("poison") ? new Promise(() => proxy.cut()) : message);
+      const { crash, isAlive } = crashes(proxy);
+      const unpack = (message) => (String(message.body).includes("poison") ? new Promise(crash) : message);
       const handler = async ({ payload }, { signal }) => {
         await new Promise((resolve) => setTimeout(resolve, 20));
-        if (!signal.aborted) done.add(payload);
+        if (isAlive(signal)) done.add(payload);
       };
       const connection = bus.service("billing", { url: proxy.url, reconnect: { initialMs: 10, maxMs: 20 } });
       const use = { stage: { phase: "compress", unpack } };
