@@ -42,9 +42,22 @@ function brokenLinks(page: string, text: string) {
 }
 
 describe("the manual", () => {
+  const manual = pages.filter((page) => page.startsWith("docs/"));
+
   it("links only to files and headings that exist", () => {
     expect(pages).toContain("docs/contributing.md");
     expect(pages.flatMap((page) => brokenLinks(page, read(page)))).toEqual([]);
+  });
+
+  it("lists each of its pages in its index", () => {
+    const linked = tokensOf(read("docs/README.md")).flatMap((token) =>
+      token.type === "link" ? `docs/${token.href}` : [],
+    );
+    expect([...linked, "docs/README.md"].sort()).toEqual(manual.toSorted());
+  });
+
+  it("stays under 39,000 words", () => {
+    expect(manual.flatMap((page) => read(page).trim().split(/\s+/)).length).toBeLessThan(39_000);
   });
 
   it("has every page and heading that the code sends users to", () => {

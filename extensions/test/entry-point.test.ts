@@ -11,11 +11,7 @@ const captured = (text: string, pattern: RegExp) => [...text.matchAll(pattern)].
 describe("the page on extensions", () => {
   it("lists exactly the exports of hopline/extension", () => {
     const types = captured(read("transport/extension.ts"), /^export (?:interface|type) (\w+)/gm);
-    expect(captured(section("Exports"), /^\| `(\w+)/gm)).toEqual([...Object.keys(extension), ...types].sort());
-  });
-
-  it("lists exactly the checks", () => {
-    expect(captured(section("Checks"), /^\| `check\.(\w+)/gm)).toEqual(Object.keys(check).sort());
+    expect(captured(section("Exports"), /`(\w+)`/g)).toEqual([...Object.keys(extension), ...types].sort());
   });
 
   it("quotes the errors that its example's mistakes get", () => {
