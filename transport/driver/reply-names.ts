@@ -1,3 +1,4 @@
+import { dropOldest } from "../../spec/maps.js";
 import { quote } from "../../spec/text.js";
 import { HoplineError } from "../base/errors.js";
 import { directReplyQueue, type Publication } from "./driver.js";
@@ -8,7 +9,7 @@ const base64 = /^(?:[A-Za-z\d+/]{4})*(?:[A-Za-z\d+/]{2}==|[A-Za-z\d+/]{3}=)?$/;
 const pidTailBytes: Readonly<Record<number, number>> = { 88: 12, 103: 9 };
 const atomLengthBytes: Readonly<Record<number, number>> = { 100: 2, 115: 1, 118: 2, 119: 1 };
 /** Each caller has one address for all its requests, and taking it apart costs a tenth of answering one. */
-const soundNames = new Set<string>();
+const soundNames = new Map<string, true>();
 const mostRemembered = 256;
 
 /**
@@ -19,8 +20,8 @@ export function isDamagedReplyName(name: string): boolean {
   if (soundNames.has(name) || !name.startsWith(prefix)) return false;
   const parts = name.slice(prefix.length).split(".").filter(Boolean);
   if (parts.length === 2 && !isPid(parts[0] as string)) return true;
-  if (soundNames.size >= mostRemembered) soundNames.clear();
-  soundNames.add(name);
+  soundNames.set(name, true);
+  dropOldest(soundNames, mostRemembered);
   return false;
 }
 

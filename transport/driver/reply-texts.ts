@@ -1,4 +1,4 @@
-/** What only the text of a refusal tells: RabbitMQ gives the same reply codes for very different things. */
+/* What only the text of a refusal tells: RabbitMQ gives the same reply codes for very different things. */
 
 import { BrokerError, replyCodes } from "./driver.js";
 

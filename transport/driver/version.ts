@@ -1,4 +1,4 @@
-/** What differs between the versions of RabbitMQ. A broker that names no version counts as the oldest. */
+/* What differs between the versions of RabbitMQ. A broker that names no version counts as the oldest. */
 
 /**
  * Whether a quorum queue tells a requeue from a failure. From 4.3, `basic.nack` and the consumer timeout raise only
@@ -26,6 +26,11 @@ export function expiresByPriority(version: string | undefined): boolean {
 /** Whether a channel refuses all that follows for a quorum queue, if its first message there met an election. */
 export function refusesAfterElection(version: string | undefined): boolean {
   return !isAtLeast(version, 3, 13);
+}
+
+/** Whether `x-delivery-limit: -1`, which is no limit on RabbitMQ 4, is known to count as one that is passed already. */
+export function misreadsNegativeLimit(version: string | undefined): boolean {
+  return version?.startsWith("3.") ?? false;
 }
 
 function isAtLeast(version: string | undefined, major: number, minor: number): boolean {

@@ -1,4 +1,3 @@
-import { onAbort } from "../base/cancellation.js";
 import { HoplineError } from "../base/errors.js";
 import { toError } from "../base/thrown.js";
 import { type BrokerConnection, BrokerError, type DialOptions } from "../driver/driver.js";
@@ -6,6 +5,7 @@ import { isLimit } from "../driver/reply-texts.js";
 import type { BrokerSettings } from "./broker-settings.js";
 import { dial } from "./load-driver.js";
 import { freshLogin, type Login } from "./login.js";
+import { abortAfter } from "./patience.js";
 import { limitAdvice } from "./refusals.js";
 
 export interface ConnectOptions extends Pick<DialOptions, "address" | "onLost" | "onBlocked"> {
@@ -38,9 +38,7 @@ export async function connect(
   socket: AbortController,
 ): Promise<{ readonly connection: BrokerConnection; readonly login: Login }> {
   const { address, role, signal } = options;
-  const handshakeTimeoutMs = handshakeTimeoutOf(settings);
-  const timer = setTimeout(() => socket.abort(new Error(`no answer in ${handshakeTimeoutMs} ms`)), handshakeTimeoutMs);
-  const unlink = signal && onAbort(signal, (reason) => socket.abort(reason));
+  const stopTiming = abortAfter(socket, handshakeTimeoutOf(settings), signal);
   let { login } = options;
   try {
     login ??= await freshLogin(settings, address, socket.signal);
@@ -70,8 +68,7 @@ export async function connect(
     const message = `Cannot connect to ${address.label}: ${toError(thrown).message}.${adviceFor(thrown, settings, login)}`;
     throw new HoplineError(refused ? "ACCESS_DENIED" : "UNAVAILABLE", message, { cause: thrown });
   } finally {
-    clearTimeout(timer);
-    unlink?.();
+    stopTiming();
   }
 }
 

@@ -4,6 +4,7 @@ import type { HoplineError } from "../base/errors.js";
 import type { BrokerSettings } from "./broker-settings.js";
 import { unwatched } from "./connect.js";
 import { Dialer } from "./dialer.js";
+import { abortAfter } from "./patience.js";
 import type { Session } from "./session.js";
 
 /**
@@ -17,14 +18,10 @@ export async function withOwnSession<T>(
   work: (session: Session) => Promise<T>,
   signal: AbortSignal = new AbortController().signal,
 ): Promise<T> {
-  const { startTimeoutMs } = settings;
   const patience = new AbortController();
-  const timer = setTimeout(() => patience.abort(new Error(`no answer in ${startTimeoutMs} ms`)), startTimeoutMs);
+  const stopTiming = abortAfter(patience, settings.startTimeoutMs, signal);
   let session: Session | undefined;
-  const unlisten = onAbort(signal, (reason) => {
-    patience.abort(reason);
-    void session?.close(new Deadline(0));
-  });
+  const unlisten = onAbort(signal, () => void session?.close(new Deadline(0)));
   try {
     session = await new Dialer(settings, role).connect({
       ...unwatched,
@@ -34,7 +31,7 @@ export async function withOwnSession<T>(
     signal.throwIfAborted();
     return await work(session);
   } finally {
-    clearTimeout(timer);
+    stopTiming();
     await session?.close(new Deadline(signal.aborted ? 0 : goodbyeMs));
     unlisten();
   }

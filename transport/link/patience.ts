@@ -1,3 +1,4 @@
+import { onAbort } from "../base/cancellation.js";
 import { sleep } from "../base/clock.js";
 
 const tickMs = 100;
@@ -22,4 +23,19 @@ export async function isAnswered(
     await sleep(tickMs, over);
   }
   return answered.signal.aborted;
+}
+
+/** Aborts the controller when the time is up, or with the signal, unless the returned function is called first. */
+export function abortAfter(
+  controller: AbortController,
+  withinMs: number,
+  signal: AbortSignal | undefined,
+  why = `no answer in ${withinMs} ms`,
+): () => void {
+  const timer = setTimeout(() => controller.abort(new Error(why)), withinMs);
+  const unlisten = signal && onAbort(signal, (reason) => controller.abort(reason));
+  return () => {
+    clearTimeout(timer);
+    unlisten?.();
+  };
 }

@@ -1,4 +1,4 @@
-/** Questions that are put to the broker on a brief connection of their own, where the answer can harm no other. */
+/* Questions that are put to the broker on a brief connection of their own, where the answer can harm no other. */
 
 import { onAbort } from "../base/cancellation.js";
 import { toError } from "../base/thrown.js";
@@ -8,6 +8,7 @@ import { isLimit } from "../driver/reply-texts.js";
 import type { BrokerSettings } from "./broker-settings.js";
 import { connect, unwatched } from "./connect.js";
 import type { Login } from "./login.js";
+import { abortAfter } from "./patience.js";
 
 export interface ProbeTarget {
   readonly settings: BrokerSettings;
@@ -58,8 +59,7 @@ async function probe<T>(
   ask: (connection: BrokerConnection) => Promise<T>,
 ): Promise<T> {
   const socket = new AbortController();
-  const timer = setTimeout(() => socket.abort(new Error(`no answer in ${withinMs} ms`)), withinMs);
-  const unlisten = onAbort(signal, (reason) => socket.abort(reason));
+  const stopTiming = abortAfter(socket, withinMs, signal);
   try {
     const { connection } = await connect(settings, { ...unwatched, address, login, role: "probe" }, socket);
     const answer = await ask(connection);
@@ -67,8 +67,7 @@ async function probe<T>(
     await Promise.race([connection.close(), ended]);
     return answer;
   } finally {
-    clearTimeout(timer);
-    unlisten();
+    stopTiming();
     socket.abort();
   }
 }

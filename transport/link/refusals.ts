@@ -5,6 +5,7 @@ import { HoplineError } from "../base/errors.js";
 import { toError } from "../base/thrown.js";
 import { BrokerError, type Declaration, replyCodes } from "../driver/driver.js";
 import { isExpiredToken, isLimit } from "../driver/reply-texts.js";
+import { misreadsNegativeLimit } from "../driver/version.js";
 import { otherCount } from "../plan/partition-plan.js";
 
 export const limitAdvice = "Raise that limit, or use less of it: see docs/connection.md#limits.";
@@ -14,10 +15,10 @@ export function isOverLimit(error: HoplineError | undefined): boolean {
   return isLimit(error?.cause);
 }
 
-/** RabbitMQ 3 accepts the value that means "no limit" on RabbitMQ 4, and takes it for a limit that is already passed. */
-export function checkDeliveryLimit(declaration: Declaration, version = ""): void {
+/** The broker would accept the declaration, and then delete messages. */
+export function checkDeliveryLimit(declaration: Declaration, version: string | undefined): void {
   const limit = declaration.arguments?.["x-delivery-limit"];
-  if (declaration.kind !== "queue" || !(Number(limit) < 0) || !version.startsWith("3.")) return;
+  if (declaration.kind !== "queue" || !(Number(limit) < 0) || !misreadsNegativeLimit(version)) return;
   const danger = `With x-delivery-limit ${limit}, RabbitMQ ${version} deletes a message the first time that it comes back`;
   const message = `Queue ${quote(declaration.name)} is not declared. ${danger}. Pass a large number, such as 100000.`;
   throw new HoplineError("INVALID_OPTION", message);

@@ -1,10 +1,10 @@
-import { onAbort } from "../base/cancellation.js";
 import { sleep } from "../base/clock.js";
 import type { Log } from "../base/logger.js";
 import { toError } from "../base/thrown.js";
 import { type BrokerError, replyCodes } from "../driver/driver.js";
 import { isCutShort, isExpiredToken } from "../driver/reply-texts.js";
 import type { Login } from "./login.js";
+import { abortAfter } from "./patience.js";
 import { renewalWaitMs, timeLeftMs } from "./token-expiry.js";
 
 export interface TokenKeeperNeeds {
@@ -97,13 +97,12 @@ export class TokenKeeper {
     const { freshLogin, ended } = this.#needs;
     const withinMs = Math.min(answerMs.most, Math.max(answerMs.least, this.#leftMs / 2));
     const patience = new AbortController();
-    const timer = setTimeout(() => patience.abort(new Error("no answer in time")), withinMs);
-    const unlisten = onAbort(ended, (reason) => patience.abort(reason));
+    // Without the time, which differs at each try, so that the warning comes only once.
+    const stopTiming = abortAfter(patience, withinMs, ended, "no answer in time");
     try {
       return await freshLogin?.(patience.signal);
     } finally {
-      clearTimeout(timer);
-      unlisten();
+      stopTiming();
     }
   }
 

@@ -4,6 +4,7 @@ import { isBytes } from "../../spec/value-kinds.js";
 import { HoplineError } from "../base/errors.js";
 import { hidesContent } from "../base/input.js";
 import { show, toError } from "../base/thrown.js";
+import { isUtf8 } from "./charset.js";
 import { type Codec, type CodecContext, NoData } from "./codec.js";
 import { bytesType, charsetOf, isJson, jsonType, mediaTypeOf } from "./media-type.js";
 
@@ -46,7 +47,7 @@ function encode(
   }
   // Copied, because the message may wait or be sent again after the caller has reused its buffer.
   if (isBytes(payload)) return { body: Buffer.from(payload), contentType: contentType ?? bytesType };
-  if (contentType !== undefined && !/^utf-?8$/i.test(charsetOf(contentType) ?? "utf-8")) {
+  if (contentType !== undefined && !isUtf8(charsetOf(contentType) ?? "utf-8")) {
     throw new Error(`text is written as UTF-8, so pass bytes for ${quote(contentType)}`);
   }
   if (contentType === undefined || isJson(mediaTypeOf(contentType))) {

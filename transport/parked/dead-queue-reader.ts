@@ -82,7 +82,6 @@ export class DeadQueueReader {
     this.#connection = connection;
     this.#queue = queue;
     this.#options = options;
-    this.#lost.promise.catch(() => {});
   }
 
   /** How many removals the queue may not have. */

@@ -15,6 +15,7 @@ import { hasWildcard } from "../../spec/routing.js";
 import { quote } from "../../spec/text.js";
 import { HoplineError } from "../base/errors.js";
 import { checkBoolean, checkName, invalid, optional } from "../base/input.js";
+import type { MessageKind } from "../message/middleware.js";
 import type { Declarations } from "./declarations.js";
 
 /** Where messages are sent or read, as one of the messaging patterns names it. */
@@ -29,7 +30,7 @@ export interface Place {
 
 /** A place to publish to. */
 export interface Destination extends Place {
-  readonly kind: "event" | "request" | "result";
+  readonly kind: MessageKind;
   /** The queue that every message is routed to, whatever its key. */
   readonly queue?: string;
   /** Whether a message that reaches no queue is an error, by default. */
