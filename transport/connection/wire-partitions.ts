@@ -52,9 +52,9 @@ export function wirePartitions(
   const gauges = new PartitionGauges({ partitions: () => attacher.partitions, depth }, queue.name);
   const needs: PartitionedNeeds = {
     desired: attaching.desired,
-    attachIntake: (steering) => attach({ ...attaching, ...steering, processor: intake }, queue),
-    attachPartition: (partition, steering) =>
-      attach({ ...attaching, ...steering, forwarding: [] }, queue.planOfPartition(partition)),
+    attachIntake: (hooks) => attach({ ...attaching, ...hooks, processor: intake }, queue),
+    attachPartition: (partition, hooks) =>
+      attach({ ...attaching, ...hooks, forwarding: [] }, queue.planOfPartition(partition)),
     flushBatches: (of) => attaching.processor.flushBatches(of),
     links,
     declare: broker.declare,

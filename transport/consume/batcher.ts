@@ -12,7 +12,7 @@ import type { Permits } from "./permits.js";
 import type { DeliveryChannel } from "./unacked-delivery.js";
 
 /** One attempt that has come through its middleware. */
-export interface Joining {
+export interface BatchedAttempt {
   readonly event: ConsumableEvent<unknown>;
   readonly permits: Permits;
   readonly signal: AbortSignal;
@@ -23,7 +23,7 @@ export interface Joining {
 }
 
 interface Member {
-  readonly attempt: Joining;
+  readonly attempt: BatchedAttempt;
   end(error?: unknown): void;
   /** While it waits: what lets it back into its channel's gate. */
   pass?: object;
@@ -58,7 +58,7 @@ export class Batcher {
   }
 
   /** Settles as the message's own part in a batch does. */
-  join(attempt: Joining): Promise<void> {
+  join(attempt: BatchedAttempt): Promise<void> {
     return new Promise((resolve, reject) => {
       const member: Member = { attempt, end: (error) => (error ? reject(error) : resolve()) };
       // One that may kill the process takes no other message with it.
@@ -198,7 +198,7 @@ export class Batcher {
     });
   }
 
-  async #call(part: readonly Joining[]): Promise<BatchOutcome> {
+  async #call(part: readonly BatchedAttempt[]): Promise<BatchOutcome> {
     const span = this.#telemetry.batch(part.flatMap(({ traced }) => traced ?? []));
     const events = part.map(({ event }) => event);
     const signals = part.map(({ signal }) => signal);

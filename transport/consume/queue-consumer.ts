@@ -26,7 +26,7 @@ import type { Route } from "./route.js";
 import type { RouteTable } from "./route-table.js";
 
 /** What keeps a consumer on its queue, or on that queue's partitions. */
-export interface Attachment
+export interface QueueAttacher
   extends Pick<
     Attacher,
     "error" | "hasFailed" | "hasDeclared" | "isDeclared" | "isAttached" | "isWorking" | "retiring" | "align" | "release"
@@ -38,7 +38,7 @@ export interface Attachment
 export interface QueueConsumerNeeds {
   readonly routes: RouteTable<Route>;
   /** Builds for the plan as it is. The checks are the ways in which it can stand still. */
-  attach(): { readonly attacher: Attachment; readonly checks: readonly Check[] };
+  attach(): { readonly attacher: QueueAttacher; readonly checks: readonly Check[] };
   readonly events: Emitter<ConsumerEvents>;
   readonly watchdog: Pick<Watchdog, "add">;
   readonly changes: Changes;
@@ -63,7 +63,7 @@ const longPauseMs = 5 * 60_000;
 export class QueueConsumer implements Consumer, Draining {
   readonly plan: QueuePlan;
   readonly #needs: QueueConsumerNeeds;
-  #attacher: Attachment;
+  #attacher: QueueAttacher;
   /** The watchdog has them while it is active. */
   #checks: readonly Check[];
   /** Who wants the pause: the consumer itself stands for the callers of `pause`. */

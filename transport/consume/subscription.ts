@@ -72,6 +72,7 @@ export class Subscription {
 
   /** Whether a new consumer is sure to follow this one, and all that both hold would go back in order. */
   get isRenewable(): boolean {
+    // Before RabbitMQ 4, a replica that stands by would come ahead of the new consumer.
     const { isOurs, isSingleActive, isEphemeral, keepsOrder, maxHeldBack, arguments: known } = this.#queue;
     if (this.#needs.mark?.isRefused !== false || isEphemeral) return false;
     const isWanted = keepsOrder && maxHeldBack > 0 && (this.#prefetch ?? this.#present.room) > 1;

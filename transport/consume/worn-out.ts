@@ -9,7 +9,7 @@ import type { UnackedDelivery } from "./unacked-delivery.js";
  */
 
 /** A channel that is about to give its deliveries back. */
-export interface Leaving {
+export interface RetiringChannel {
   readonly session: Session;
   readonly guard: CrashGuard;
   readonly unfinished: readonly UnackedDelivery[];
@@ -17,7 +17,7 @@ export interface Leaving {
 }
 
 /** The messages whose place copies should take, where every return counts. */
-export async function dueForRenewal(channel: Leaving, queue: QueuePlan): Promise<UnackedDelivery[]> {
+export async function dueForRenewal(channel: RetiringChannel, queue: QueuePlan): Promise<UnackedDelivery[]> {
   const { session, unfinished } = channel;
   const wornOut = wornOutIn(channel);
   if (wornOut.length === 0 || requeuesForFree(session.connection.version)) return [];
@@ -26,7 +26,7 @@ export async function dueForRenewal(channel: Leaving, queue: QueuePlan): Promise
 }
 
 /** Whether a later message could overtake to some harm. Being parked would cost a message its place too. */
-export async function mustKeepOrder(channel: Leaving, queue: QueuePlan): Promise<boolean> {
+export async function mustKeepOrder(channel: RetiringChannel, queue: QueuePlan): Promise<boolean> {
   const { session, subscribedWith } = channel;
   if (subscribedWith === undefined || wornOutIn(channel).length > 0) return false;
   if (queue.keepsOrder) return true;
@@ -34,7 +34,7 @@ export async function mustKeepOrder(channel: Leaving, queue: QueuePlan): Promise
   return queue.isSingleActive && (queue.isSerial || subscribedWith === 1) && hasBacklog(session, queue);
 }
 
-function wornOutIn({ unfinished, guard }: Leaving): UnackedDelivery[] {
+function wornOutIn({ unfinished, guard }: RetiringChannel): UnackedDelivery[] {
   return unfinished.filter(({ history }) => guard.isWornOut(history.returns));
 }
 

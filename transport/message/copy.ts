@@ -21,7 +21,10 @@ export function copyOf(original: Delivery, { exchange, routingKey }: Origin, boo
   return { exchange, routingKey, mandatory: true, properties, body: original.body, original };
 }
 
-/** The bookkeeping that takes a message's priority out of its properties. */
+/**
+ * The bookkeeping that takes a message's priority out of its properties, so that a dead queue or a partition stays in
+ * order. A later copy without it has the priority again.
+ */
 export function priorityHeader(delivery: Delivery): Headers {
   const priority = priorityOf(delivery);
   return priority === undefined ? {} : { [ourHeaders.priority]: priority };

@@ -7,6 +7,7 @@ import type { Delivery } from "../driver/driver.js";
 export const ourHeaders = {
   /** How many attempts have been made. */
   attempt: "hopline-attempt",
+  /** Where it was first published. */
   exchange: "hopline-exchange",
   key: "hopline-key",
   reason: "hopline-reason",
@@ -25,6 +26,7 @@ export const ourHeaders = {
   timeouts: "hopline-timeouts",
   /** What `x-death` held when this copy was made, as JSON. */
   deaths: "hopline-deaths",
+  /** Where the delay ladder's last hop sends it. */
   toQueue: "hopline-to-queue",
   toExchange: "hopline-to-exchange",
   /** When the caller of a request stops waiting, in milliseconds since 1970. */
@@ -42,7 +44,10 @@ export function delayBitHeader(level: number): string {
 const ourNames = new Set<string>(Object.values(ourHeaders));
 const brokerOrDelayName = /^(?:x-death$|x-(?:first|last)-death-|x-(?:delivery|acquired)-count$|hopline-delay-\d+$)/;
 
-/** Whether a header records one message's journey. On another journey it misleads: an old `x-death` stalls a delay. */
+/**
+ * Whether a header records one message's journey. On another journey it misleads: a message that enters the delay
+ * ladder with an old `x-death` never comes out.
+ */
 export function isBookkeeping(name: string): boolean {
   return ourNames.has(name) || brokerOrDelayName.test(name);
 }

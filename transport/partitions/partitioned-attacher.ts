@@ -10,7 +10,7 @@ import type { Log } from "../base/logger.js";
 import { soon } from "../base/soon.js";
 import type { Attacher, AttacherNeeds, DesiredState } from "../consume/attacher.js";
 import type { ConsumerChannel } from "../consume/consumer-channel.js";
-import type { Attachment } from "../consume/queue-consumer.js";
+import type { QueueAttacher } from "../consume/queue-consumer.js";
 import type { Links } from "../link/link.js";
 import { explainFailure } from "../link/refusals.js";
 import type { Session } from "../link/session.js";
@@ -24,13 +24,13 @@ import { Partition } from "./partition.js";
 import { retire } from "./retire.js";
 
 /** What differs among the attachers of one partitioned queue. */
-export type Steering = Pick<AttacherNeeds, "desired" | "prepare" | "onAttached">;
+export type AttacherHooks = Pick<AttacherNeeds, "desired" | "prepare" | "onAttached">;
 
 export interface PartitionedNeeds {
   /** What the queue's consumer wants of each partition that it reads. */
   desired(): DesiredState | undefined;
-  attachIntake(steering: Steering): Attacher;
-  attachPartition(partition: number, steering: Steering): Attacher;
+  attachIntake(hooks: AttacherHooks): Attacher;
+  attachPartition(partition: number, hooks: AttacherHooks): Attacher;
   flushBatches(channel: ConsumerChannel): void;
   readonly links: Links;
   readonly declare: boolean;
@@ -46,7 +46,7 @@ const roundMs = 1000;
 const largestIntakePrefetch = 1000;
 
 /** Attaches one replica to a partitioned queue: to the intake, and to its share of the partitions. */
-export class PartitionedAttacher implements Attachment {
+export class PartitionedAttacher implements QueueAttacher {
   readonly #needs: PartitionedNeeds;
   readonly #queue: string;
   readonly #plan: PartitionPlan;

@@ -26,6 +26,7 @@ export const maxDelayMs = 30 * 24 * 60 * 60 * 1000;
 export const tickMs = 100;
 /** RabbitMQ 4.0 to 4.2 know two priorities on a quorum queue: up to this one, and above it. */
 const highestOrdinaryPriority = 4;
+/** The fewest that add up to `maxDelayMs`. */
 const levels = Array.from({ length: 25 }, (_, level) => level);
 
 /** The levels in which a delay is waited out, lowest first: the set bits of its number of ticks. */
@@ -40,9 +41,14 @@ export function delayIn(headers: Headers): number {
 }
 
 /**
- * Delays without a plugin. Level n is a headers exchange and a queue that holds every message for 100 ms × 2ⁿ, so a
- * short delay never waits behind a long one. A message enters the queue of each level for which it has a header, and
- * passes the others through their alternate exchange.
+ * Delays without a plugin. Level n is a headers exchange and a queue that holds every message for 100 ms × 2ⁿ. A queue
+ * expires only its head, so with one TTL for each, a short delay never waits behind a long one. A message enters the
+ * queue of each level for which it has a header, and passes the others through their alternate exchange. Headers do the
+ * routing so that the message keeps its own routing key.
+ *
+ * The levels dead-letter at least once, so a failing node loses nothing on the way down. The price is that a level
+ * stalls, for every service in the vhost, once 32 of its messages are refused or unroutable. So every way ends in a
+ * queue that takes all: the orphans, the relay queue or the discarding one.
  */
 export class DelayLadder {
   /** How the names of its levels begin. */
@@ -85,7 +91,8 @@ export class DelayLadder {
 
   /**
    * The exchange that lets delayed events on to this one if they still have their key, and turns the others to the
-   * relay queue. Nothing if its name would be too long.
+   * relay queue. A policy's `dead-letter-routing-key` is what replaces a key: see `delay-marker.ts`. Nothing if its
+   * name would be too long.
    */
   gateTo(exchange: string): string | undefined {
     const gate = gateName(this.#prefix, exchange);

@@ -11,7 +11,7 @@ export type StoredDestination = (ExternalExchange | ExternalQueue) & {
 };
 
 /** @internal */
-export function dataOf(
+export function storedDestinationOf(
   { endpoint, exchange, queue, declarations }: Destination,
   mandatory: boolean,
 ): StoredDestination {

@@ -13,7 +13,10 @@ import { PartitionPlan, partitionArguments } from "./partition-plan.js";
 import { bindingsOf, checkDeclarable, queueSource, type Source } from "./patterns.js";
 import { type Choices, choicesIn, ownChoices, type SharedQueueOptions } from "./queue-options.js";
 
-/** For queues that keep messages for an operator. Each look at a message counts as a delivery, hence the limit. */
+/**
+ * For queues that keep messages for an operator. Each look at a message can count as a delivery, and RabbitMQ 4 deletes
+ * a message after 20 by default, hence the limit.
+ */
 export const keepingArguments = { "x-queue-type": "quorum", "x-delivery-limit": 100_000 };
 
 /** What the plan needs to know of a handler under one key or pattern. */

@@ -31,7 +31,7 @@ export class DelayedEvents {
   }
 
   /** Refuses an event that would be refused without its delay, and sends the others through their gate if it can. */
-  async clear(
+  async approve(
     event: Publication,
     session: Session,
     destination: Destination,

@@ -15,7 +15,7 @@ export interface OutgoingMessage {
   readonly bytes: number;
   readonly prerequisites?: Prerequisites;
   /** Runs when it is next and has its prerequisites, and may ask the broker. Refuses it, or says how it goes. */
-  readonly clear?: (publication: Publication, session: Session) => Promise<Publication>;
+  readonly approve?: (publication: Publication, session: Session) => Promise<Publication>;
   readonly signal?: AbortSignal;
   /** For one that has used some of its time in middleware. On the clock of `performance.now()`. */
   readonly deadline?: number;

@@ -52,12 +52,15 @@ export function publicationOf(
   return { exchange, routingKey, mandatory, body, properties };
 }
 
+/** What its sender adds to a prepared message. */
+type Addressed = Pick<OutgoingMessage, "publication" | "prerequisites" | "approve" | "skipsConfirm">;
+
 /** Sends a prepared message on a channel, and reports how that ends. */
 export function sendOn(
   channel: PublishChannel,
   { message: { routingKey, signal }, id, bytes, deadline, report }: PreparedMessage,
-  { publication, prerequisites, clear, skipsConfirm }: Omit<OutgoingMessage, "routingKey" | "id" | "bytes" | "signal">,
+  { publication, prerequisites, approve, skipsConfirm }: Addressed,
 ): Promise<PublishOutcome> {
-  const outgoing = { routingKey, id, bytes, publication, prerequisites, clear, signal, deadline, skipsConfirm };
+  const outgoing = { routingKey, id, bytes, publication, prerequisites, approve, signal, deadline, skipsConfirm };
   return channel.send(outgoing, report, { id });
 }

@@ -40,11 +40,11 @@ export interface ReplyListener {
 }
 
 /** The latest message that needs something of the broker before it is sent. */
-interface Clearance {
+interface Approval {
   readonly pending: PendingPublish;
   readonly session: Session;
   /** The message as it goes, once it may. */
-  cleared?: Publication;
+  approved?: Publication;
 }
 
 /**
@@ -79,7 +79,7 @@ export class PublishChannel implements PendingPublishOwner, Check {
   #unconfirmed = new Chain<PendingPublish>();
   #unconfirmedBytes = 0;
   #hasSuspect = false;
-  #clearance: Clearance | undefined;
+  #approval: Approval | undefined;
   #lostExchange: LostExchangeNotice | undefined;
   #isPumping = false;
   /** Only the oldest message's confirm is progress: a node that is cut off still confirms what no queue takes. */
@@ -188,9 +188,9 @@ export class PublishChannel implements PendingPublishOwner, Check {
     this.#isPumping = true;
     for (let next = this.waiting.first; next; next = this.waiting.first) {
       const { publication } = next;
-      const cleared = publication && this.#hasRoomFor(next) && this.#cleared(next, publication, session);
-      if (!cleared) break;
-      this.#transmit(next, publication, cleared, channel);
+      const approved = publication && this.#hasRoomFor(next) && this.#approved(next, publication, session);
+      if (!approved) break;
+      this.#transmit(next, publication, approved, channel);
     }
     this.#isPumping = false;
   }
@@ -201,23 +201,23 @@ export class PublishChannel implements PendingPublishOwner, Check {
     return this.#unconfirmed.size < maxUnconfirmed.messages && this.#unconfirmedBytes < maxUnconfirmed.bytes;
   }
 
-  /** The message as it goes. Nothing until its prerequisites are declared and it is cleared, which this sets going. */
-  #cleared(pending: PendingPublish, publication: Publication, session: Session): Publication | undefined {
-    const { prerequisites, clear } = pending.message;
-    if (!clear && !(prerequisites && this.#needs.declare)) return publication;
-    if (this.#clearance?.pending === pending && this.#clearance.session === session) return this.#clearance.cleared;
-    this.#clearance = { pending, session };
-    void this.#clear(this.#clearance, publication);
+  /** The message as it goes. Nothing until its prerequisites are declared and it is approved, which this sets going. */
+  #approved(pending: PendingPublish, publication: Publication, session: Session): Publication | undefined {
+    const { prerequisites, approve } = pending.message;
+    if (!approve && !(prerequisites && this.#needs.declare)) return publication;
+    if (this.#approval?.pending === pending && this.#approval.session === session) return this.#approval.approved;
+    this.#approval = { pending, session };
+    void this.#approve(this.#approval, publication);
     return undefined;
   }
 
-  async #clear(clearance: Clearance, publication: Publication): Promise<void> {
-    const { pending, session } = clearance;
-    const { prerequisites, clear } = pending.message;
+  async #approve(approval: Approval, publication: Publication): Promise<void> {
+    const { pending, session } = approval;
+    const { prerequisites, approve } = pending.message;
     try {
       const groups = (this.#needs.declare && prerequisites?.groups) || [];
       for (const group of groups) await session.declarer.ensure(group, prerequisites?.since);
-      clearance.cleared = await (clear?.(publication, session) ?? publication);
+      approval.approved = await (approve?.(publication, session) ?? publication);
     } catch (thrown) {
       const cause = toError(thrown);
       const why = `it was not confirmed, and cannot be sent again (${cause.message})`;
@@ -226,11 +226,11 @@ export class PublishChannel implements PendingPublishOwner, Check {
     this.pump();
   }
 
-  #transmit(pending: PendingPublish, publication: Publication, cleared: Publication, channel: Channel): void {
-    this.#clearance = undefined;
-    this.#lostExchange?.addTo(cleared);
+  #transmit(pending: PendingPublish, publication: Publication, approved: Publication, channel: Channel): void {
+    this.#approval = undefined;
+    this.#lostExchange?.addTo(approved);
     try {
-      channel.publish(cleared, (confirmation) => this.#confirm(place, confirmation));
+      channel.publish(approved, (confirmation) => this.#confirm(place, confirmation));
     } catch (thrown) {
       return void pending.finish(toError(thrown));
     }

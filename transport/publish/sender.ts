@@ -12,7 +12,7 @@ import type { EncodedMessage, PublishOutcome } from "../message/middleware.js";
 import { originHeaders } from "../message/our-headers.js";
 import { Pipeline } from "../message/pipeline.js";
 import type { DelayTarget } from "../plan/delay-ladder.js";
-import { dataOf, type StoredDestination } from "../plan/destination-data.js";
+import { type StoredDestination, storedDestinationOf } from "../plan/destination-data.js";
 import type { Destination } from "../plan/patterns.js";
 import { type DelayAttempt, type DelayNeeds, isMissingOrForbidden, sendDelayed } from "./delay.js";
 import type { DelayedEvents } from "./delayed-events.js";
@@ -47,7 +47,7 @@ export class Sender {
   readonly #confirms: boolean;
   readonly #mandatory: boolean | undefined;
   #channel: PublishChannel | undefined;
-  #data: StoredDestination | undefined;
+  #storedDestination: StoredDestination | undefined;
 
   /** @param keys The options' `routingKeys`, checked. */
   constructor(
@@ -85,8 +85,8 @@ export class Sender {
   divert(message: Message<unknown>, keep: KeepMessage): Promise<PublishOutcome> {
     const keyed = this.resolve(message.routingKey);
     const named = { ...message, routingKey: keyed.routingKey };
-    this.#data ??= dataOf(this.#destination, this.#mandatory ?? this.#destination.mandatory);
-    return this.#needs.dispatcher.divert(named, this.rulesFor(keyed), this.#data, keep);
+    this.#storedDestination ??= storedDestinationOf(this.#destination, this.#mandatory ?? this.#destination.mandatory);
+    return this.#needs.dispatcher.divert(named, this.rulesFor(keyed), this.#storedDestination, keep);
   }
 
   readonly sendPrepared: SendPrepared = (prepared) => {
@@ -165,11 +165,11 @@ export class Sender {
       };
       // Whether the fallback is needed shows only in the broker's answer.
       const skipsConfirm = !this.#confirms && !hasFallback;
-      const clear: OutgoingMessage["clear"] =
+      const approve: OutgoingMessage["approve"] =
         queue === undefined
-          ? (event, session) => this.#needs.delayedEvents.clear(event, session, this.#destination, channel, prepared)
+          ? (event, session) => this.#needs.delayedEvents.approve(event, session, this.#destination, channel, prepared)
           : undefined;
-      return sendOn(channel, { ...prepared, report }, { publication, prerequisites, clear, skipsConfirm });
+      return sendOn(channel, { ...prepared, report }, { publication, prerequisites, approve, skipsConfirm });
     };
     try {
       return await sendDelayed(this.#needs, { delayMs, target, priority: message.priority }, send);

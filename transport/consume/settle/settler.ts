@@ -126,6 +126,7 @@ export class Settler {
     return inPlace ? waitMs : undefined;
   }
 
+  /** Through the ladder, a message would lose its place under `orderBy`, or might never come back. */
   #waitsInPlace({ delivery }: HeldDelivery, { route }: FailedAttempt): boolean {
     return (
       route?.orderBy !== undefined ||

@@ -169,8 +169,8 @@ export class AmqplibChannel implements Channel {
   }
 
   /**
-   * Both steps are written together, to keep the time between them short. RabbitMQ 4.3.6 keeps a consumer for good, with the messages that it then takes, if its
-   * channel ends while it is about to yield to a higher priority.
+   * Both steps are written together, to keep the time between them short. RabbitMQ 4.3.6 keeps a consumer for good,
+   * with the messages that it then takes, if its channel ends while it is about to yield to a higher priority.
    */
   async replaceConsumer(prefetch: number, priority?: number): Promise<void> {
     this.#prefetch = prefetch;

@@ -176,6 +176,7 @@ function readAtOnce(
   // What the stream holds already comes first.
   const held: Buffer | null = stream.read();
   if (held) unparsed.append(held);
+  // The listener serves a socket that has not taken the `onread` option, which would otherwise be deaf from here on.
   stream.off("readable", acceptFrames).on("data", receive);
   reader?.takeOver(receive);
   if (held) acceptFrames();

@@ -3,20 +3,20 @@ import { BodyReader } from "./body-reader.js";
 import { DeliveryReader, deliveryChannelAt, frameEnd } from "./delivery-reader.js";
 
 /** Who takes the deliveries of a channel. */
-export interface Taker {
+export interface DeliveryReceiver {
   /** False while amqplib is in the midst of a message on that channel, or is closing it. */
   isReady(): boolean;
   receive(delivery: Delivery): void;
 }
 
-type Reading = { readonly taker: Taker; readonly reader: DeliveryReader };
+type Reading = { readonly receiver: DeliveryReceiver; readonly reader: DeliveryReader };
 
 /** Takes the usual deliveries out of one connection's frames. It stops at any other frame, so all keep their order. */
 export class UsualDeliveries {
   readonly #largestFrame: number;
   readonly #channels = new Map<number, Reading>();
   /** One at a time: RabbitMQ writes a message's frames together. */
-  #unfinished: { readonly body: BodyReader; readonly taker: Taker } | undefined;
+  #unfinished: { readonly body: BodyReader; readonly receiver: DeliveryReceiver } | undefined;
 
   constructor(largestFrame: number) {
     this.#largestFrame = largestFrame;
@@ -26,8 +26,8 @@ export class UsualDeliveries {
     return this.#channels.has(channel);
   }
 
-  add(channel: number, taker: Taker): void {
-    this.#channels.set(channel, { taker, reader: new DeliveryReader() });
+  add(channel: number, receiver: DeliveryReceiver): void {
+    this.#channels.set(channel, { receiver, reader: new DeliveryReader() });
   }
 
   delete(channel: number): void {
@@ -40,13 +40,13 @@ export class UsualDeliveries {
     while (!this.#unfinished) {
       const channel = deliveryChannelAt(bytes, at) ?? -1;
       const reading = this.#channels.get(channel);
-      const delivery = reading?.taker.isReady() && reading.reader.read(bytes, at);
+      const delivery = reading?.receiver.isReady() && reading.reader.read(bytes, at);
       if (!reading || !delivery || reading.reader.end - at > this.#largestFrame) break;
-      const { taker, reader } = reading;
+      const { receiver, reader } = reading;
       at = reader.end;
-      if (reader.hasBody) taker.receive(delivery);
+      if (reader.hasBody) receiver.receive(delivery);
       else {
-        this.#unfinished = { body: new BodyReader(delivery, channel, this.#largestFrame), taker };
+        this.#unfinished = { body: new BodyReader(delivery, channel, this.#largestFrame), receiver };
         at = this.takeRestOfBody(bytes, at);
       }
     }
@@ -56,11 +56,11 @@ export class UsualDeliveries {
   /** Goes on with a body that has begun, and returns where it stopped. It keeps none of these bytes. */
   takeRestOfBody(bytes: Buffer, from: number): number {
     if (!this.#unfinished) return from;
-    const { body, taker } = this.#unfinished;
+    const { body, receiver } = this.#unfinished;
     const end = body.read(bytes, from);
     if (body.isDone) {
       this.#unfinished = undefined;
-      taker.receive(body.delivery);
+      receiver.receive(body.delivery);
     }
     return end;
   }

@@ -15,7 +15,7 @@ import { inTurn } from "./turns.js";
 
 /** The driver for `memory://` URLs. */
 export async function dialMemory(options: DialOptions): Promise<BrokerConnection> {
-  if (options.signal.aborted) throw abortion(options.signal.reason);
+  if (options.signal.aborted) throw abortedError(options.signal.reason);
   return new MemoryConnection(brokerAt(options.address), options);
 }
 
@@ -35,7 +35,7 @@ class MemoryConnection implements BrokerConnection, Client, ChannelHost {
     this.broker = broker;
     this.clock = broker.clock;
     this.#options = options;
-    this.#unlisten = onAbort(options.signal, (reason) => this.lose(abortion(reason)));
+    this.#unlisten = onAbort(options.signal, (reason) => this.lose(abortedError(reason)));
     broker.admit(this);
   }
 
@@ -90,6 +90,6 @@ class MemoryConnection implements BrokerConnection, Client, ChannelHost {
   }
 }
 
-function abortion(reason: unknown): BrokerError {
+function abortedError(reason: unknown): BrokerError {
   return new BrokerError("connection", "the connection was aborted", undefined, reason);
 }

@@ -46,8 +46,8 @@ export function deadLetterOf(message: Message, { queue, reason, exchange, routin
 }
 
 /** Whether the dead letter has died in this queue before, with no consumer's rejection since: it would go round. */
-export function wouldCycle(letter: Message, queue: string): boolean {
-  const history = letter.deaths ?? [];
+export function wouldCycle(deadLetter: Message, queue: string): boolean {
+  const history = deadLetter.deaths ?? [];
   const loop = history.slice(0, history.findIndex((death) => death.queue === queue) + 1);
   return loop.length > 0 && loop.every((death) => death.reason !== "rejected");
 }
