@@ -50,11 +50,13 @@ const retryableByCode: Record<ErrorCode, boolean> = {
 export interface PayloadIssue {
   /** The way from the payload's root to the value at fault. */
   readonly path: readonly (string | number)[];
+  /** What the schema says of it. */
   readonly message: string;
 }
 
 /** What a responder's handler threw. */
 export interface RemoteFailure {
+  /** As it was thrown, control characters included, and cut at 10,000 characters. No stack comes with it. */
   readonly message: string;
   /** The thrown error's own `code`, if it had one. */
   readonly code?: string | number;
@@ -80,6 +82,7 @@ const lineage = Symbol.for("hopline.error");
 /** Every error that hopline throws or reports. */
 export class HoplineError extends Error {
   override readonly name: string = "HoplineError";
+  /** What went wrong. It is stable, and the message is not. */
   readonly code: ErrorCode;
   /** Whether the same call may succeed later, unchanged. */
   readonly retryable: boolean;
@@ -113,9 +116,9 @@ export class HoplineError extends Error {
 export interface PermanentErrorOptions {
   /** The error behind this one. Default: none. */
   cause?: unknown;
-  /** Stored with the parked message, to filter by. Default: `"permanent"`. */
+  /** Stored with the parked message, to filter by. It is cut at 200 characters. Default: `"permanent"`. */
   reason?: string;
-  /** Default: `"PERMANENT"`. */
+  /** The error's `code`. Default: `"PERMANENT"`. */
   code?: ErrorCode;
   /** How a payload breaks its contract. Default: none. */
   issues?: readonly PayloadIssue[];
@@ -124,6 +127,7 @@ export interface PermanentErrorOptions {
 /** Throw it from a handler when trying again cannot help: the message is parked at once. */
 export class PermanentError extends HoplineError {
   override readonly name: string = "PermanentError";
+  /** What the message is parked under. */
   readonly reason: string;
 
   constructor(message: string, { reason = "permanent", code = "PERMANENT", ...rest }: PermanentErrorOptions = {}) {
@@ -136,13 +140,14 @@ export class PermanentError extends HoplineError {
 export interface RetryErrorOptions {
   /** The error behind this one. Default: none. */
   cause?: unknown;
-  /** How long to wait before the next attempt. Default: what the retry policy says. */
+  /** How long to wait before the next attempt, from 100 ms to 30 days. Default: what the retry policy says. */
   afterMs?: number;
 }
 
 /** Throw it from a handler to choose when the next attempt comes. The policy still limits their number. */
 export class RetryError extends HoplineError {
   override readonly name: string = "RetryError";
+  /** The wait that was asked for, if any. */
   readonly afterMs: number | undefined;
 
   constructor(message: string, { afterMs, cause }: RetryErrorOptions = {}) {

@@ -3,11 +3,18 @@ import { reasonOf } from "./error-chain.js";
 import { isThenable } from "./eventually.js";
 import { toError } from "./thrown.js";
 
-/** Where hopline writes. `console` is one, and so are pino and winston, which each get fields in their own way. */
+/**
+ * Where hopline writes. `console` is one, and so are pino and winston, which each get fields in their own way. What it
+ * throws is ignored.
+ */
 export interface Logger {
+  /** A step failed that has a fallback, or an error was ignored. */
   debug(message: string): void;
+  /** Something has recovered. */
   info(message: string): void;
+  /** A message is retried, a connection is lost, or `close()` is still waiting for handlers. */
   warn(message: string): void;
+  /** A message is parked or dropped, a callback throws, or something stalls or needs a person. */
   error(message: string): void;
   /** Gets every line, with its fields and its error, in place of the other four. Default: those get one string. */
   logEntry?(entry: LogEntry): void;
@@ -24,7 +31,7 @@ export interface NestStyleLogger {
 /** One line of the log. */
 export interface LogEntry {
   readonly level: "debug" | "info" | "warn" | "error";
-  /** Printable, and complete without the fields. */
+  /** Complete without the fields. Control characters are escaped, so no message can forge a line. */
   readonly message: string;
   readonly fields: LogFields;
   /** What your own code threw, or what else lies behind the line. */
@@ -33,17 +40,19 @@ export interface LogEntry {
 
 /** What a line of the log is about. Each field is there if it applies. */
 export interface LogFields {
+  /** The consumer's queue. */
   readonly queue?: string;
   /** The message's routing key. */
   readonly key?: string;
   /** The event's id. */
   readonly id?: string;
+  /** The attempt that failed, from 1. */
   readonly attempt?: number;
   /** Why the message was parked or dropped. */
   readonly reason?: string;
   /** The code of hopline's own error. */
   readonly code?: string;
-  /** How many lines this one stands for. */
+  /** How many like lines were left out. In ten seconds a topic gets 30 lines, and one error 10 of those. */
   readonly omitted?: number;
 }
 

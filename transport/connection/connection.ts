@@ -41,18 +41,18 @@ import type { PublisherOptions } from "../publish/options.js";
 import type { Publisher, RequestPublisher } from "../publish/publisher.js";
 import type { ConnectionEvents, Health } from "./events.js";
 import { attachers } from "./extension-host.js";
-import { Extensions } from "./extensions.js";
-import { Lifecycle } from "./lifecycle.js";
+import type { Lifecycle } from "./lifecycle.js";
 import type { ConnectionOptions } from "./options.js";
-import { Registry, type RegistryNeeds } from "./registry.js";
+import type { Registry } from "./registry.js";
 import { resolveSettings } from "./settings.js";
-import { watchBinding } from "./wire-binding.js";
-import { wireConsumer } from "./wire-consumer.js";
-import { wireExtensions } from "./wire-extension.js";
-import { type Foundation, wireFoundation } from "./wire-foundation.js";
-import { type Publishing, wirePublishing } from "./wire-publishing.js";
+import { wireConnection } from "./wire-connection.js";
+import type { Foundation } from "./wire-foundation.js";
+import type { Publishing } from "./wire-publishing.js";
 
-/** One service on RabbitMQ. Add its publishers and consumers, then `start()` it. More can be added afterwards. */
+/**
+ * One service on RabbitMQ. Add its publishers and consumers, then `start()` it. More can be added afterwards. It opens
+ * up to two TCP connections, one to publish and one to consume, and restores whatever it loses.
+ */
 export class Connection implements AsyncDisposable {
   readonly serviceName: string;
   readonly #foundation: Foundation;
@@ -60,47 +60,26 @@ export class Connection implements AsyncDisposable {
   readonly #registry: Registry;
   readonly #lifecycle: Lifecycle;
 
-  /** Checks the options, and connects to nothing. */
+  /** Connects to nothing. Throws `INVALID_OPTION` for a wrong value or an unknown name, as each `add…` call does. */
   constructor(options: ConnectionOptions<Logger | NestStyleLogger>) {
     const settings = resolveSettings(options);
-    const { serviceName, broker, codecs, logger } = settings;
-    const foundation = wireFoundation(settings, {
-      onOutage: () => this.#lifecycle.onOutage(),
-      onRefused: (role, error) => this.#lifecycle.onRefused(role, error),
-      onGaveUp: (role, error) => this.#lifecycle.onGaveUp(role, error),
-    });
-    const publishing = wirePublishing(settings, foundation);
-    const { events, changes, pipeline, telemetry, links, watchdog } = foundation;
-    const registering: RegistryNeeds = {
-      publishing,
-      routeDefaults: { pipeline, codecs, telemetry, logger },
-      changes,
-      logger,
-      watchBinding: (binding, channel) => watchBinding(settings, foundation, binding, channel),
-      newConsumer: (queue, onStopped) => wireConsumer(settings, foundation, publishing, queue, onStopped),
-      checkOpen: () => this.#lifecycle.checkOpen(),
-      onAdded: () => this.#lifecycle.engage(),
-    };
-    const registry = new Registry(registering, serviceName);
-    const { window, ladder } = publishing;
-    this.serviceName = serviceName;
+    const { foundation, publishing, registry, lifecycle, attach } = wireConnection(settings);
+    this.serviceName = settings.serviceName;
     this.#foundation = foundation;
     this.#publishing = publishing;
     this.#registry = registry;
-    const extensions = new Extensions({ logger, events });
-    const parts = { broker, logger, events, changes, links, watchdog, window, ladder, registry, extensions };
-    this.#lifecycle = new Lifecycle(parts);
-    attachers.set(this, wireExtensions({ ...parts, lifecycle: this.#lifecycle, stored: publishing.stored }));
+    this.#lifecycle = lifecycle;
+    attachers.set(this, attach);
   }
 
-  /** Publishes to the default event stream. */
+  /** Publishes to the default event stream. An event that nobody subscribes to is confirmed, and gone. */
   addEventPublisher<const Keys extends RoutingKey = string>(
     publisher?: Publisher<Keys> | PublisherOptions<Keys>,
   ): Publisher<Keys> {
     return this.#registry.addPublisher(streamDestination(defaultStream), publisher);
   }
 
-  /** Publishes to a named stream. */
+  /** Publishes to a named stream, which is the exchange `<stream>.topic.exchange`. */
   addCustomStreamPublisher<const Keys extends RoutingKey = string>(
     stream: string,
     publisher?: Publisher<Keys> | PublisherOptions<Keys>,
@@ -120,7 +99,10 @@ export class Connection implements AsyncDisposable {
     ) as RequestPublisher<Keys>;
   }
 
-  /** Publishes straight to a queue, which its consumer declares. */
+  /**
+   * Publishes straight to a queue, which its consumer declares. The queue is named in `CC`, as in gomessaging, so
+   * another queue whose name is the routing key gets the message too.
+   */
   addQueuePublisher<const Keys extends RoutingKey = string>(
     queue: string,
     publisher?: Publisher<Keys> | PublisherOptions<Keys>,
@@ -137,7 +119,13 @@ export class Connection implements AsyncDisposable {
     return this.#registry.addPublisher(destination, publisher, nameOf(destination)) as RequestPublisher<Keys>;
   }
 
-  /** Handles events of the default stream. Of several patterns that match, the most specific one's handler runs. */
+  /**
+   * Handles events of the default stream. One replica consumes, and the others stand by. Returning acknowledges; what
+   * throws is retried, and then parked. A handler may see a message twice.
+   *
+   * Of several patterns that match, only the most specific one's handler runs. Removing a handler leaves its binding,
+   * and a message without a handler is retried and then parked.
+   */
   addEventConsumer<T = unknown, const Keys extends Subscription = string | readonly string[]>(
     routingKey: Keys,
     handler: Handler<ReceivedPayload<Keys, T>, unknown, ReceivedEvent<Keys, T>>,
@@ -170,7 +158,11 @@ export class Connection implements AsyncDisposable {
     );
   }
 
-  /** Handles requests to this service. What the handler returns is sent back. */
+  /**
+   * Handles requests to this service, under keys without wildcards. What the handler returns is sent back. A caller of
+   * `request()` also gets the text of what it throws, and such a request is never retried or parked. It still comes
+   * again if its responder dies.
+   */
   addServiceRequestConsumer<T = unknown, R = unknown, const Keys extends Subscription = string | readonly string[]>(
     routingKey: Keys,
     handler: Handler<
@@ -230,16 +222,17 @@ export class Connection implements AsyncDisposable {
     return this.#registry.addConsumer(() => externalSource(source), routingKey, handler, options);
   }
 
-  /** Binds one exchange to another, at `start()` and after every reconnect. */
+  /** Binds one exchange to another, at `start()` and after every reconnect. hopline never removes the binding. */
   addExchangeBinding(binding: ExchangeBinding): AddedBinding {
     return this.#registry.addBinding(planBinding(binding));
   }
 
   /**
-   * Asks the broker how many messages wait in any queue, and how many consumers it has. It needs no `start()`. Of a queue that
-   * this service reads in partitions, their messages count too.
+   * Asks the broker how many messages wait in any queue, and how many consumers it has. It needs no `start()`, and
+   * counts the partitions of this service's queues too. Without a leader, a quorum queue reports none of either.
    */
   queueCounts(queue: string): Promise<QueueCounts>;
+  /** The same, with options. */
   queueCounts(queue: string, options: QueueCountOptions): Promise<QueueCounts>;
   queueCounts(queue: string, options: QueueCountOptions = {}): Promise<QueueCounts> {
     return this.#lifecycle.calls.queueCounts(queue, options);
@@ -256,12 +249,19 @@ export class Connection implements AsyncDisposable {
     return this.#registry.plan.topology();
   }
 
-  /** Declares all that the service may need, delay and dead queues included, and consumes nothing. */
+  /**
+   * Declares all that the service may need, delay and dead queues included, and consumes nothing. It skips ephemeral
+   * queues, and needs no `start()`. Call it in a deployment step for a service that runs with `declare: false`.
+   */
   declare(): Promise<void> {
     return this.#lifecycle.calls.declare();
   }
 
-  /** Connects, declares and attaches the consumers. If it rejects, nothing is left open, and it can be called again. */
+  /**
+   * Connects, declares and attaches the consumers. A refused login or a conflicting queue fails it at once, and a
+   * broker that is down after `startTimeoutMs`. Nothing is then left open, and it can be called again. A publish before
+   * this call fails with `NOT_SENT`.
+   */
   start(): Promise<void> {
     return this.#lifecycle.start();
   }
@@ -275,14 +275,15 @@ export class Connection implements AsyncDisposable {
     return this.#lifecycle.hold();
   }
 
-  /** Stops every consumer as its `stop()` does, and then extensions such as an outbox's relay. Publishers work on. */
+  /** The first half of `close()`: stops every consumer for good, and then extensions. Publishers work on. */
   async drain(options: DrainOptions = {}): Promise<void> {
     await this.#lifecycle.drain(drainTimeout(options));
   }
 
   /**
-   * Prepares for another number of `partitions`, or for none. Call it on the last replica, once it has started. It handles
-   * what the partitions hold, deletes them and stops their consumers. Later messages wait in the service's queue.
+   * Prepares for another number of `partitions`, or for none. Call it on the last replica, once it has started. It
+   * handles what the partitions hold, deletes them and stops their consumers. Later messages wait in the service's
+   * queue. If it finds another replica, it rejects and deletes nothing. It can be repeated after any failure.
    */
   retirePartitions(): Promise<void> {
     return this.#lifecycle.calls.retirePartitions();
@@ -316,14 +317,17 @@ export class Connection implements AsyncDisposable {
   }
 
   /**
-   * Starts no new handler, lets running ones finish and publish, waits for confirms, and leaves nothing open.
-   * A second call with a shorter timeout hurries the first. A handler that awaits it goes on once all else is done,
-   * and the connection ends when that handler has.
+   * Starts no new handler, lets running ones finish and publish, waits for confirms, and leaves nothing open. It cannot
+   * start again. A second call with a shorter timeout hurries the first.
+   *
+   * A handler that awaits it goes on once all else is done, and the connection ends when that handler has. One that
+   * waits through a callback or a shared promise, or handles a batch, waits until the timeout.
    */
   async close(options: DrainOptions = {}): Promise<void> {
     await this.#lifecycle.close(drainTimeout(options));
   }
 
+  /** Calls `close()` at the end of an `await using` block. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

@@ -10,12 +10,18 @@ import type { KeepMessage, StoredMessage } from "../publish/stored-message.js";
 export interface ExtensionHooks {
   /**
    * Called when the publishers are open, and before the consumers start. If it rejects, so does the connection's
-   * `start()`. It is called again if that is, after `drain`.
+   * `start()`. A start that fails calls `drain`, and the next one calls this again.
    */
   start?(): unknown;
-  /** Called once the connection has started. Only then are the service's own queues sure to get what is sent. */
+  /**
+   * Called once the connection has started. Only then are the service's own queues sure to get what is sent. What it
+   * throws is logged.
+   */
   run?(): unknown;
-  /** Called when the handlers have ended, while publishers still work. The signal aborts when the time is up. */
+  /**
+   * Called when the handlers have ended, while publishers still work. The signal aborts when the time is up. What it
+   * throws is logged.
+   */
   drain?(signal: AbortSignal): unknown;
   /** What `health()` shows of it. It must ask nobody. */
   health?(): object;

@@ -6,15 +6,21 @@ import { callBatch } from "./batch-call.js";
 
 /** When a batch goes. */
 export interface BatchOptions {
-  /** The most events in one batch, up to 10,000. Default: 100. */
+  /** The most events in one batch, from 1 to 10,000. A `prefetch` below it is refused. Default: 100. */
   size?: number;
-  /** How long an event waits for its batch to fill. Default: 50. */
+  /**
+   * How long an event waits for its batch to fill, up to 600,000. A batch goes sooner if the prefetch lets no more
+   * arrive, or at `close()`. Middleware such as `timeout` counts this wait too. Default: 50.
+   */
   waitMs?: number;
 }
 
 /** What a batch's handler knows. */
 export interface BatchContext<Event> {
-  /** Fails the attempt of one event. Under `orderBy`, the batch's later events with its key come again after it. */
+  /**
+   * Fails the attempt of one of the batch's own events. Call it before the handler ends. Under `orderBy`, the batch's
+   * later events with its key come again after it, so leave those out.
+   */
   fail(event: Event, error: unknown): void;
   /** Aborts when one of the messages is no longer this handler's. */
   readonly signal: AbortSignal;
@@ -32,8 +38,11 @@ export interface Batching extends Required<BatchOptions> {
 const mark = Symbol.for("hopline.batching");
 
 /**
- * Makes a handler that gets its events in batches. If it throws, the batch is split until the culprits stand alone, and
- * only they fail. Pass the result straight to an `add…Consumer` call: called by any other code, it runs a batch of one.
+ * Makes a handler that gets its events in batches. If it throws, the batch is split and the parts run again, until the
+ * culprits stand alone and only they fail. So write a batch in one statement or transaction.
+ *
+ * Pass the result straight to an `add…Consumer` call: called by any other code, it runs a batch of one. It cannot
+ * handle requests, and must not await `close()` or `stop()`.
  */
 export function inBatches<Event extends ConsumableEvent<unknown>>(
   handler: BatchHandler<InferredEvent<Event>>,

@@ -14,22 +14,39 @@ export type Handler<T, Result = unknown, Event = ConsumableEvent<T>> = (
 
 /** The options of one handler. */
 export interface HandlerOptions<T = unknown, Event = ConsumableEvent<T>> {
-  /** Default: the connection's `retry`. */
+  /**
+   * When a failed message gets further attempts. It is no queue argument, so any deploy can change it. Default: the
+   * connection's `retry`.
+   */
   retry?: RetryOptions;
-  /** How many messages this handler works on at once. Default: the prefetch. */
+  /**
+   * How many messages this handler works on at once, from 1. With `inBatches` it counts batches, and with `partitions`
+   * it counts for the whole replica. Messages that wait for it use up the prefetch, and so can hold up the queue's
+   * other handlers. They are decoded only at their turn. Default: the prefetch.
+   */
   concurrency?: number;
   /**
-   * Messages of the queue with the same key are handled one at a time, in order. A failed one is retried in place,
-   * and holds back its key. Default: no order.
+   * Messages of the queue with the same key are handled one at a time, in order. `undefined` needs no order. A failed
+   * message is retried in place, and holds back its key until it succeeds or is parked. One for which this throws fails
+   * its attempt, and holds back nothing.
+   *
+   * Across replicas, order takes a single active consumer and the same prefetch on each. After a lost connection,
+   * messages that were handled and not acknowledged run again, as in 1, 2, 1, 2, 3. Default: no order.
    */
   orderBy?(event: Event): string | number | undefined;
   /** Reads bodies of its content type, ahead of the connection's `codecs`. Default: none. */
   codec?: Codec;
   /** Middleware and byte stages, which run inside the connection's. Default: none. */
   use?: OneOrMany<ConsumeMiddleware | Middleware>;
-  /** How long byte stages and the contract may take over one message, before its attempt fails. Default: 30,000. */
+  /**
+   * How long byte stages and the contract may take over one message, from 1. Later messages wait meanwhile. The attempt
+   * then fails with `HANDLER_TIMEOUT`. Default: 30,000.
+   */
   readTimeoutMs?: number;
-  /** Called once a message of this handler is safely parked. Default: none. */
+  /**
+   * Called once a message of this handler is safely parked. It is not repeated if the process dies first, so alert on
+   * the depth of the dead queue. Default: none.
+   */
   onParked?(message: AbandonedMessage): void;
 }
 
@@ -37,9 +54,16 @@ export interface HandlerOptions<T = unknown, Event = ConsumableEvent<T>> {
 export interface ConsumerOptions<T = unknown, Event = ConsumableEvent<T>>
   extends HandlerOptions<T, Event>,
     SharedQueueOptions {
-  /** Streams only: read through a queue of this call's own, which goes away with it. Default: `false`. */
+  /**
+   * Streams only: read through a queue of this call's own, so that every replica gets every event. The queue expires a
+   * second after its consumer has gone, and so misses events during an outage. It has no dead queue: a failed message
+   * is retried in place, and then dropped unless there is a `deadLetterExchange`. Default: `false`.
+   */
   ephemeral?: boolean;
-  /** Streams only: read through another queue than the service's usual one. Default: none. */
+  /**
+   * Streams only: read through a further durable queue, with its own prefetch and its own copy of each event. That is
+   * how two handlers get one event. Default: none.
+   */
   queueSuffix?: string;
 }
 

@@ -114,6 +114,7 @@ export function isConsumerTimeout({ scope, message }: BrokerError): boolean {
 export interface QueueCounts {
   /** Those that wait. Those that a consumer holds unacknowledged are not among them. */
   readonly messages: number;
+  /** Of a quorum queue with a single active consumer, those that stand by are not among them. */
   readonly consumers: number;
 }
 

@@ -5,8 +5,9 @@ export type Role = "publisher" | "consumer";
 
 /** A publisher or a consumer that has work, and makes no progress. */
 export interface Stall {
+  /** An extension's stall has the role `publisher`. */
   readonly role: Role;
-  /** The queue, if it is a consumer. */
+  /** The queue or partition, if it is a consumer. */
   readonly queue?: string;
   /** What stands still, and why, as far as that is known. */
   readonly error: HoplineError;

@@ -1,12 +1,14 @@
 /** A user name and a password, or a token in its place. */
 export interface Credentials {
+  /** A new one at a token's renewal costs a reconnect. */
   username: string;
+  /** A token that expires is renewed in place, when half of its time is left or after ten minutes. */
   password: string;
   /** When the token expires, as a date or in milliseconds since 1970. Default: its `exp` if it is a JWT, or else never. */
   expiresAt?: Date | number;
 }
 
-/** A certificate or a key, as text or as the bytes of its file. */
+/** A certificate or a key, as text or as the bytes of its file. A path is refused. */
 export type Pem = string | Uint8Array;
 
 /** The usual options of `tls.connect` in Node.js. Others are passed on too. */
@@ -39,24 +41,52 @@ export interface TlsOptions {
 
 /** How to wait between attempts to connect. */
 export interface ReconnectOptions {
-  /** The first wait. Each is jittered, and half as long again as the last. Default: 100. */
+  /**
+   * The first wait, from 1. It grows by half each time that all URLs have been tried, and a random part of it, from
+   * half to all, is waited. Default: 100.
+   */
   initialMs?: number;
-  /** The longest wait. Default: 2,000 for all URLs together; 30,000 with `maxAttempts` or a longer `initialMs`. */
+  /**
+   * The longest wait, from `initialMs` up. Default: 2,000, divided by the number of URLs. With `maxAttempts`, or an
+   * `initialMs` above 2,000, it is 30,000.
+   */
   maxMs?: number;
-  /** Give up after so many failures in a row. Default: never. */
+  /**
+   * After so many failures in a row, the connection emits `failed` and closes for good. After three connections in a
+   * row that lasted under a second, each further one counts as a failure. Default: no limit.
+   */
   maxAttempts?: number;
 }
 
 /** How to reach a broker. */
 export interface BrokerOptions {
-  /** One URL, or a list to fail over between. `memory://name` is the in-process broker. */
+  /**
+   * One URL, or a list to fail over between: `amqp://user:password@host:5672/vhost`, `amqps://…` for TLS, or
+   * `memory://name` for the in-process broker. Percent-encode `/`, `?`, `@` and `%` in the credentials and the vhost.
+   * The query may have `heartbeat`, `frame_max`, `channel_max` and `auth_mechanism=external`. What is left out is
+   * `guest:guest`, `localhost`, the usual port and the vhost `/`.
+   */
   url: string | readonly string[];
-  /** For `amqps://` URLs. Default: verify the broker against the authorities that Node.js trusts. */
+  /**
+   * For `amqps://` URLs. With an `amqp://` URL it is an error, since nothing would be encrypted. Default: verify the
+   * broker against the authorities that Node.js trusts.
+   */
   tls?: TlsOptions;
-  /** Asked at every connect, and before a token expires. Default: the credentials in the URL. */
+  /**
+   * Asked at every connect, and before a token expires. If it throws or hangs, it is asked again. Default: the
+   * credentials in the URL, where a token cannot be renewed.
+   */
   credentials?: () => Credentials | PromiseLike<Credentials>;
-  /** `false` declares nothing, for brokers whose operators own the topology. Default: `true`. */
+  /**
+   * `false` declares nothing but ephemeral queues, for brokers whose operators own the topology. Run `declare()`
+   * beforehand, since nothing is checked: a missing exchange shows at the first publish, and a missing binding not at
+   * all. Default: `true`.
+   */
   declare?: boolean;
-  /** How the names of the delay queues and exchanges begin. Default: `"hopline.delay"`. */
+  /**
+   * How the names of the delay queues and exchanges begin. The services of a vhost share those. A full queue with
+   * `reject-publish` can stall them for all, so give those who delay messages for one a prefix of their own.
+   * Default: `"hopline.delay"`.
+   */
   delayPrefix?: string;
 }

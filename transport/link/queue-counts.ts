@@ -16,8 +16,10 @@ import type { Session } from "./session.js";
 /** The options of `queueCounts`. */
 export interface QueueCountOptions {
   /**
-   * A quorum queue without a leader reports that it is empty. So a dead queue that does is checked with a brief consumer,
-   * which may be handed a message and give it back. With `false`, the broker's word is taken. Default: `true`.
+   * A quorum queue without a leader reports that it is empty. So a dead queue or the orphans' queue that does is
+   * checked with a brief consumer, which may be handed a message and give it back. If that gets no answer within
+   * `stallTimeoutMs`, the call fails with `UNAVAILABLE`. With `false`, or without read permission, the broker's word is
+   * taken. Default: `true`.
    */
   verifyEmpty?: boolean;
 }

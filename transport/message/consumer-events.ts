@@ -19,25 +19,36 @@ export interface FailedMessage {
 
 /** A message that will get another attempt. */
 export interface RetriedMessage extends FailedMessage {
+  /** The wait before that attempt. */
   readonly afterMs: number;
 }
 
 /** A message that will get no further attempt. */
 export interface AbandonedMessage extends FailedMessage {
-  /** Such as `attempts-exhausted`, `permanent`, `undecodable`, `invalid-payload` or `no-handler`. */
+  /**
+   * Such as `attempts-exhausted`, `no-handler`, `undecodable`, `unknown-content-type`, `unknown-encoding`,
+   * `invalid-payload`, `invalid-result`, `redelivered-too-often` or `held-too-long`, or a `PermanentError`'s own.
+   */
   readonly reason: string;
 }
 
 /** What a `Consumer` tells its listeners. Its `Connection` tells its own the same. */
 export interface ConsumerEvents {
-  /** The broker is delivering. */
+  /** The consumer is subscribed, though it may be standing by. Each partition tells of this under its own name. */
   attached: { readonly queue: string };
   /** The broker stopped delivering. The consumer attaches again by itself. */
   detached: { readonly queue: string; readonly error: HoplineError };
-  /** Attaching failed for a reason that needs a person, such as a conflicting queue. It is still tried again. */
+  /**
+   * Attaching failed for a reason that needs a person, such as a conflicting queue, a missing permission or a limit. It
+   * is still tried again.
+   */
   attachFailed: { readonly queue: string; readonly error: HoplineError };
+  /** The message will get another attempt. */
   retried: RetriedMessage;
-  /** The message is safely in the dead queue, or at the dead-letter exchange. */
+  /**
+   * The message is safely in the dead queue, or at the dead-letter exchange. It is not repeated if the process dies
+   * first.
+   */
   parked: AbandonedMessage;
   /** The message is gone: its queue is ephemeral, or middleware had acknowledged it. */
   dropped: AbandonedMessage;

@@ -4,8 +4,11 @@ import type { StandardSchema } from "./standard-schema.js";
 
 /** A routing key, and the schema of the payloads sent under it. */
 export interface EventContract<Key extends string = string, Payload extends StandardSchema = StandardSchema> {
+  /** The key that its messages are sent under. */
   readonly routingKey: Key;
+  /** The payload's name in the topology. */
   readonly messageType: string;
+  /** A sender passes its input, and a handler gets its output. */
   readonly payload: Payload;
 }
 
@@ -15,6 +18,7 @@ export interface RequestContract<
   Payload extends StandardSchema = StandardSchema,
   Response extends StandardSchema = StandardSchema,
 > extends EventContract<Key, Payload> {
+  /** A handler returns its input, and the caller gets its output. */
   readonly response: Response;
 }
 
@@ -25,8 +29,12 @@ export interface ContractOptions {
 }
 
 /**
- * Ties a routing key to a schema. The contract goes wherever a key does, and types and validates both ends.
- * The wire carries what the sender passed, so the schema's defaults and transforms apply once, at the receiver.
+ * Ties a routing key to a schema. The contract goes wherever a key does, and types and validates both ends. A sender
+ * gets `INVALID_PAYLOAD`, and a receiver parks the message as `invalid-payload`.
+ *
+ * The wire carries what the sender passed, unknown fields included, so the schema's defaults and transforms take effect
+ * once, at the receiver. They run at both ends, and should have no side effects. The sender checks the payload as it
+ * will be decoded, where a `Date` is text.
  */
 export function defineEvent<const Key extends string, Payload extends StandardSchema>(
   routingKey: Key,

@@ -2,7 +2,10 @@ import type { ConsumableEvent } from "../../spec/index.js";
 import type { EventContract } from "./contract.js";
 import type { ReceivedPayload, ReceivedResponse } from "./keys.js";
 
-/** What a handler receives under the keys `K`. Under a list with contracts, checking its `type` narrows its `payload`. */
+/**
+ * What a handler receives under the keys `K`. Under a list with contracts, checking its `type` narrows its `payload`. A
+ * sender may set a `type` that is none of the keys, so check for each key, and trust no `else` branch.
+ */
 export type ReceivedEvent<K, Otherwise = unknown, Each = ListedKey<K>> =
   true extends ContractAmongOthers<Each>
     ? Extract<

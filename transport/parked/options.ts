@@ -16,6 +16,7 @@ export interface ParkedMessage {
   readonly reason: string;
   /** The message of the last error, and those of its causes. */
   readonly errorMessage: string;
+  /** How many attempts were made before it was parked, since its last redrive. */
   readonly attempts: number;
   /** In RFC 3339, or `""`. */
   readonly parkedAt: string;
@@ -35,7 +36,10 @@ export interface ParkedMessage {
   readonly payload: unknown;
 }
 
-/** Picks the messages that have all of the given values. */
+/**
+ * Picks the messages that have all of the given values. Texts match exactly. A field that is `undefined` is refused, so
+ * that a missing value cannot make a purge take everything.
+ */
 export interface ParkedFilter {
   /** The event's id. Default: any. */
   id?: string;
@@ -53,27 +57,40 @@ export interface ParkedFilter {
 export interface ParkedProgress {
   /** How many messages the queue held at the start. */
   readonly total: number;
+  /** How many have been read, whether or not they matched. */
   readonly examined: number;
   /** How many have been listed, redriven or purged. */
   readonly done: number;
 }
 
-/** The options of `listParked` and `browseParked`, which `redriveParked` and `purgeParked` take too. */
+/**
+ * The options of `listParked` and `browseParked`, which `redriveParked` and `purgeParked` take too.
+ *
+ * A run holds what it has read and not removed, and puts that back in order at its end. So two runs on one queue each
+ * see a part of it. One that is killed loses nothing, but may change the order or leave a message twice. A queue or
+ * broker that is silent for 10 s fails it with `UNAVAILABLE`.
+ */
 export interface ParkedOptions extends BrokerOptions {
   /** The consumer's queue, its dead queue, or the delay ladder's `hopline.delay.orphans`. */
   queue: string;
-  /** Default: every message. */
+  /** The messages to take. A function must answer at once, and not with a promise. Default: every message. */
   filter?: ParkedFilter | ((message: ParkedMessage) => boolean);
-  /** Stop after so many matching messages. Default: no limit. */
+  /**
+   * Stop after so many matching messages, from 0. To keep the order, a run may still read further. Default: no limit.
+   */
   limit?: number;
   /**
-   * Say that the dead queue's delivery limit is out of reach, under its policy too, as the 100,000 of hopline's own are.
-   * Before RabbitMQ 4.3, messages are then given back, where otherwise the whole queue is copied. Default: `false`.
+   * Says that the dead queue's delivery limit is out of reach, under its policy too, as the 100,000 of hopline's own
+   * are. Before RabbitMQ 4.3, messages are then given back. Otherwise the whole queue is copied, which takes write
+   * permission on `amq.default`. If the limit is low after all, reading can delete messages. Default: `false`.
    */
   assumeHighLimit?: boolean;
   /** Called after each message. Default: none. */
   onProgress?(progress: ParkedProgress): void;
-  /** Ends the run early, which then resolves with what it has done. Default: none. */
+  /**
+   * Ends the run early, which then resolves with what it has done. In a long queue, the order may then change.
+   * Default: none.
+   */
   signal?: AbortSignal;
 }
 

@@ -9,7 +9,10 @@ export interface ExternalExchange {
   readonly type: "topic" | "direct" | "fanout" | "headers";
   /** Such as `alternate-exchange`. Default: none. */
   readonly arguments?: Headers;
-  /** Declare it, as durable. `false` uses it as it is. Default: `true`, unless its name begins with `amq.`. */
+  /**
+   * Declare it, as durable. That fails if it exists in another form, so pass `false` for one that is transient, deletes
+   * itself or is another system's. Default: `true`, unless its name begins with `amq.`.
+   */
   readonly declare?: boolean;
 }
 
@@ -23,19 +26,38 @@ export interface BoundExchange extends ExternalExchange {
 export interface ExternalQueue {
   /** Its name. */
   readonly queue: string;
-  /** Such as `x-queue-type` and `x-max-priority`. Default: none, which on most brokers makes a classic queue. */
+  /**
+   * Such as `x-queue-type` and `x-max-priority`. Give them even with `declare: false`: the overflow, the delivery limit
+   * and the dead-letter exchange decide how failures are handled. Default: none, which on most brokers makes a classic
+   * queue.
+   */
   readonly arguments?: Headers;
-  /** Declare it, as durable. `false` uses it as it is. Default: `true`. */
+  /**
+   * Declare it, as durable. That fails if it exists in another form, so pass `false` for one that is transient, deletes
+   * itself or is another system's. Default: `true`.
+   */
   readonly declare?: boolean;
 }
 
-/** A queue to consume, and what fills it. */
+/**
+ * A queue to consume, and what fills it. All of its handlers must describe it alike, apart from `boundTo`. A RabbitMQ
+ * stream is read from its end at every attach, so what comes during an outage is skipped.
+ */
 export interface ExternalSource extends ExternalQueue {
-  /** The exchanges to bind it to. Topic and direct ones are bound under each of the handler's keys. Default: none. */
+  /**
+   * The exchanges to bind it to. Topic and direct ones are bound under each of the handler's keys, and a direct one
+   * refuses wildcards. Default: none, which leaves the bindings to whoever owns them.
+   */
   readonly boundTo?: OneOrMany<BoundExchange>;
-  /** The queue belongs to this connection and goes away with it, so nothing is parked. Default: `false`. */
+  /**
+   * The queue belongs to this connection and goes away with it, so each replica needs a name of its own. It misses what
+   * is published during an outage, and a failed message is retried in place and then dropped. Default: `false`.
+   */
   readonly exclusive?: boolean;
-  /** Send the handler's result, or its error, to a message's `replyTo`. Default: `false`. */
+  /**
+   * Send the handler's result, or its error, to the queue that a message's `replyTo` names. Such a message is then
+   * neither retried nor parked, unless it is an NServiceBus command. Default: `false`.
+   */
   readonly replies?: boolean;
   /** What a message without a content type is taken to hold. Default: JSON. */
   readonly contentType?: string;
@@ -47,7 +69,7 @@ export interface ExchangeBinding {
   readonly from: BoundExchange;
   /** The exchange that routes them further. */
   readonly to: ExternalExchange;
-  /** The keys or patterns to pass on. Required from a topic or direct exchange; the others heed no key. */
+  /** The keys or patterns to pass on. Required from a topic or direct exchange, and refused from the others. */
   readonly routingKeys?: OneOrMany<string>;
 }
 

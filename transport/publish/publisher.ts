@@ -70,12 +70,13 @@ export class Publisher<const Keys extends RoutingKey = RoutingKey> {
   /** @internal */
   declare request?: unknown;
 
+  /** It can send once it has been passed to an `add…Publisher` call, and can be passed to only one. */
   constructor(options: PublisherOptions<Keys> = {}) {
     this[slot] = new SenderSlot(checkOptions("The publisher's options", options, optionNames));
     this.publisherConfirms = options.publisherConfirms ?? true;
   }
 
-  /** The short form of {@link send}. */
+  /** The short form of {@link send}. The third argument holds only headers, and refuses `delayMs` and `ttlMs`. */
   publish<const Key extends SendableKey<Keys>>(
     routingKey: Key,
     payload: SentPayload<Key, Keys>,
@@ -90,7 +91,14 @@ export class Publisher<const Keys extends RoutingKey = RoutingKey> {
     }
   }
 
-  /** Resolves once the broker has confirmed the message. */
+  /**
+   * Resolves once the broker has confirmed the message. Each confirm takes a round trip, so send a batch together and
+   * await it as a whole. In an outage the message waits, and what was unconfirmed is sent again, so a consumer may see
+   * it twice.
+   *
+   * After `NOT_SENT` it has not arrived. After `REFUSED` or `OUTCOME_UNKNOWN` it may have, so send it again with
+   * `id: error.eventId`.
+   */
   send<const Key extends SendableKey<Keys>>(message: Message<Key, SentPayload<Key, Keys>>): Promise<SendResult> {
     try {
       return senderOf(this).send(checkOptions("The message", message, members));
@@ -103,8 +111,12 @@ export class Publisher<const Keys extends RoutingKey = RoutingKey> {
 /** A publisher to a service's request exchange, which can also wait for the reply. */
 export interface RequestPublisher<Keys extends RoutingKey = RoutingKey> extends Publisher<Keys> {
   /**
-   * Resolves to what the responder's handler returned, and rejects with `REMOTE_ERROR` if that threw.
-   * A contract types and validates the reply; without one, `Reply` is taken on trust.
+   * Resolves to what the responder's handler returned, and rejects with `REMOTE_ERROR` if that threw. A contract types
+   * and validates the reply; without one, `Reply` is taken on trust.
+   *
+   * It fails at once with `UNROUTABLE` if no queue is bound under the key. It is never retried or sent again, and may
+   * have run after `REQUEST_TIMEOUT`, `OUTCOME_UNKNOWN` or `CLOSED`. Other gomessaging transports ignore `replyTo`, so
+   * ask those with `publish` and a response consumer.
    */
   request<Reply = unknown, const Key extends SendableKey<Keys> | Extract<Keys, string> = Extract<Keys, string>>(
     routingKey: Key,

@@ -6,17 +6,22 @@ import type { PreparedMessage } from "./prepared-message.js";
 
 /** A message that has passed its middleware, its contract and the byte stages, as plain data to keep and send later. */
 export interface StoredMessage {
+  /** The exchange or queue that it is for. */
   readonly destination: StoredDestination;
   /** The event's id. */
   readonly id: string;
+  /** The key that it was published under. */
   readonly routingKey: string;
+  /** As it goes on the wire, after any byte stages. */
   readonly body: Uint8Array;
   readonly contentType?: string;
   readonly contentEncoding?: string;
   /** As they go on the wire, with the trace context. */
   readonly headers: Headers;
   readonly priority?: number;
+  /** It counts from `send`, so take off the time for which it was kept. */
   readonly ttlMs?: number;
+  /** It counts from `send`, so take off the time for which it was kept. */
   readonly delayMs?: number;
 }
 

@@ -17,7 +17,10 @@ const optionNames = ["url", "realTime", "timeoutMs"] as const;
 
 /** How long to wait for the services. */
 export interface IdleOptions {
-  /** In real time, whatever the timers. Default: the broker's, or 4,000, just under most test runners' limit. */
+  /**
+   * How long `idle` and each step of `advance` wait, from 1. It is real time, whatever the timers. Default: the
+   * broker's, or 4,000, just under most test runners' limit.
+   */
   timeoutMs?: number;
 }
 
@@ -25,7 +28,10 @@ export interface IdleOptions {
 export interface TestBrokerOptions extends IdleOptions {
   /** A `memory://` URL, for a service that has one configured. Default: one that no other broker has. */
   url?: string;
-  /** Whether delays and retries also come due by themselves. Default: `false`, so only `advance` moves time. */
+  /**
+   * Whether delays and retries also come due by themselves, on `setTimeout`. To move them with fake timers, pass
+   * `true`, call `idle()` after each tick, and do not use `advance`. Default: `false`, so only `advance` moves time.
+   */
   realTime?: boolean;
 }
 
@@ -36,12 +42,16 @@ export interface QueueState {
   readonly ready: number;
   /** The messages that consumers have been given, and have not settled. */
   readonly unacknowledged: number;
+  /** Those that stand by are among them. */
   readonly consumers: number;
 }
 
 const longestAdvanceMs = 100 * 365 * 24 * 60 * 60 * 1000;
 
-/** A test's view of an in-process broker, and its hand on that broker's clock. */
+/**
+ * A test's view of an in-process broker, and its hand on that broker's clock. The broker follows RabbitMQ 4.3, but has
+ * no outages, alarms, consumer timeout, permissions, policies or streams.
+ */
 export class TestBroker {
   /** The `url` for every `Connection` that is to use this broker. */
   readonly url: string;
@@ -70,15 +80,17 @@ export class TestBroker {
 
   /**
    * Resolves once every publish, handler and request has run its course, with all that those set off. What waits for
-   * time to pass, or for a paused consumer, goes on waiting. Rejects with `NOT_IDLE`, naming what still runs.
+   * time to pass, or for a paused consumer, goes on waiting. It does not see work that a handler starts and does not
+   * await. Rejects with `NOT_IDLE`, naming what still runs, and cancels nothing.
    */
   async idle(options: IdleOptions = {}): Promise<void> {
     await untilIdle(this.#broker, timeoutIn(options) ?? this.#timeoutMs);
   }
 
   /**
-   * Moves the broker's time ahead. Delays, retries, TTLs and queue expiries come due in order, and it waits to be idle
-   * before and after each, so one call can see a message through all of its retries. `Date` and timers stay as they are.
+   * Moves the broker's time ahead. Delays, retries, TTLs, queue expiries and a batch's `waitMs` come due in order, and
+   * it waits to be idle before and after each, so one call can see a message through all of its retries. `Date`, your
+   * own timers and timeouts such as a request's stay as they are.
    */
   async advance(ms: number, options: IdleOptions = {}): Promise<void> {
     checkDuration("The time to advance by", ms, 0, longestAdvanceMs);
@@ -88,7 +100,10 @@ export class TestBroker {
     await advance;
   }
 
-  /** The events, requests and queue messages that the broker has confirmed, oldest first. Retries are not among them. */
+  /**
+   * The events, requests and queue messages that the broker has confirmed, oldest first. Retries are not among them. A
+   * key or a pattern picks some, and a contract also types their payloads. Default: all.
+   */
   published<const Key extends RoutingKey = string>(keyOrPattern?: Key): PublishedMessage<SentPayload<Key>>[] {
     return this.#recorded("message", keyOrPattern) as PublishedMessage<SentPayload<Key>>[];
   }
@@ -98,7 +113,10 @@ export class TestBroker {
     return this.#recorded("result", keyOrPattern) as PublishedMessage<SentResult<Key>>[];
   }
 
-  /** What lies in the dead queue of one queue, such as `consumer.queue`, or else in every dead queue. */
+  /**
+   * What lies in the dead queue of one queue, such as `consumer.queue`, or else in every dead queue. A queue that the
+   * broker does not have is an error.
+   */
   parked(queue?: string): ParkedMessage[] {
     const { queues } = this.#broker.vhost;
     const owners =
@@ -120,7 +138,8 @@ export class TestBroker {
 
   /**
    * Deletes every message, wherever it waits, and forgets what was published. Running handlers see their signal abort,
-   * and awaited requests fail. Open connections go on working; without any, the exchanges and queues go too.
+   * and awaited requests fail. Such a handler can still publish, so call `idle()` first. Open connections go on
+   * working; without any, the exchanges and queues go too.
    */
   async reset(): Promise<void> {
     this.#broker.reset();
