@@ -1,4 +1,5 @@
 import { entryOf } from "../../spec/maps.js";
+import { printable } from "../../spec/text.js";
 import { inCleanContext } from "./clean-context.js";
 import { reasonOf } from "./error-chain.js";
 import { writeEntry } from "./log-formats.js";
@@ -61,7 +62,8 @@ export class LimitedLog implements Log {
         ...fields
       }: LogDetails = typeof details === "object" ? { ...details } : {};
       if (topic !== undefined && !this.#admits(level, topic, fields.queue, error)) return;
-      this.#write({ level, message, fields, ...(error && { error }) });
+      // A line of ours may repeat what the broker, a sender or a callback has said.
+      this.#write({ level, message: isOurs(message) ? printable(message) : message, fields, ...(error && { error }) });
     };
   }
 
@@ -104,9 +106,13 @@ export class LimitedLog implements Log {
   }
 }
 
-/** What a user's middleware writes to its logger is not ours to leave out. */
+/** What a user's middleware writes to its logger is not ours to change or leave out. */
+function isOurs(message: unknown): message is string {
+  return typeof message === "string" && message.startsWith(prefix);
+}
+
 function topicOf(message: unknown): string | undefined {
-  if (typeof message !== "string" || !message.startsWith(prefix)) return undefined;
+  if (!isOurs(message)) return undefined;
   return `like (${withoutIds(truncate(message.slice(prefix.length), 120))})`;
 }
 

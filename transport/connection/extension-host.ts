@@ -23,7 +23,7 @@ export interface ExtensionHooks {
    * throws is logged.
    */
   drain?(signal: AbortSignal): unknown;
-  /** What `health()` shows of it. It must ask nobody. */
+  /** What `health()` shows of it. It must ask nobody. If it throws, that is logged and nothing is shown. */
   health?(): object;
 }
 

@@ -29,10 +29,6 @@ export class Extensions {
     this.#needs = needs;
   }
 
-  get isEmpty(): boolean {
-    return this.#all.length === 0;
-  }
-
   get stalls(): Stall[] {
     return this.#all.flatMap(({ trouble }) => trouble?.stall ?? []);
   }
@@ -94,7 +90,14 @@ export class Extensions {
 
   /** Nothing if none has anything to show. */
   health(): Record<string, object> | undefined {
-    const shown = this.#all.flatMap(({ name, hooks }) => (hooks.health ? [[name, hooks.health()] as const] : []));
+    const shown = this.#all.flatMap(({ name, hooks }) => {
+      try {
+        return hooks.health ? [[name, hooks.health()] as const] : [];
+      } catch (thrown) {
+        logThrown(this.#needs.logger, `the extension ${name} failed to tell its health`, thrown);
+        return [];
+      }
+    });
     return shown.length > 0 ? Object.fromEntries(shown) : undefined;
   }
 

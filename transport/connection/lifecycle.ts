@@ -152,7 +152,7 @@ export class Lifecycle implements LinkFailures {
   }
 
   onGaveUp(role: Role, error: HoplineError): void {
-    const { changes, broker, events, window } = this.#needs;
+    const { changes, broker, events, window, registry } = this.#needs;
     const state = this.#state;
     // Otherwise the next publish would dial again.
     if (role === "publisher") window.shut(state.kind === "starting" ? "idle" : "closed", error);
@@ -160,6 +160,8 @@ export class Lifecycle implements LinkFailures {
     changes.notify();
     if (state.kind !== "running") return;
     broker.logger.error(`hopline: ${error.message}`, { code: error.code });
+    // No reply can come any more. Left to their channel's loss, the calls would fail as if asking again could help.
+    if (role === "publisher") for (const caller of registry.callers) caller.close();
     void this.#close(unplannedDrainMs, error);
     events.emit("failed", { error });
   }
@@ -300,11 +302,13 @@ export class Lifecycle implements LinkFailures {
     const deadline = new Deadline(timeoutMs);
     this.#drain = deadline;
     await Promise.all([...undrained].map((consumer) => consumer.deactivate(to === "idle" ? to : "stopped", deadline)));
-    // Any wait here lets a lost connection fail the pending calls first, with another code than CLOSED.
-    if (!extensions.isEmpty) await extensions.drain(to === "idle" ? to : "drained", deadline);
-    if (to === "closed") this.#drained.abort();
-    if (to === "closed") for (const caller of callers) caller.close();
-    if (to === "closed") await deadline.meets(window.flush());
+    await extensions.drain(to === "idle" ? to : "drained", deadline);
+    if (to === "closed") {
+      this.#drained.abort();
+      for (const caller of callers) caller.close();
+      await deadline.meets(window.flush());
+    }
+    // A `close()` may have come while a failed start was winding down.
     window.shut(this.#state.kind === "starting" ? "idle" : "closed", cause);
     watchdog.stop();
     const goodbye = deadline.goodbye();
