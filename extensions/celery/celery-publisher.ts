@@ -8,7 +8,10 @@ const optionNames = ["protocol", "arguments", "declare"] as const;
 export interface CeleryPublisherOptions {
   /** Celery's message protocol. Old workers read only 1. Default: 2. */
   protocol?: 1 | 2;
-  /** The queue's arguments as the workers declare them, such as `x-max-priority`. Default: none. */
+  /**
+   * The queue's arguments as the workers declare them, such as `x-max-priority` or `x-queue-type`. If they differ from
+   * the queue's, `start()` fails with `TOPOLOGY_CONFLICT`. Default: none.
+   */
   arguments?: Headers;
   /** Declare the queue, so that tasks wait for the first worker. `false` uses it as it is. Default: `true`. */
   declare?: boolean;
@@ -16,7 +19,12 @@ export interface CeleryPublisherOptions {
 
 /** Sends tasks to Celery workers. */
 export interface CeleryPublisher {
-  /** Resolves to the task's id once the broker has confirmed it. It does not wait for the task to run. */
+  /**
+   * Resolves to the task's id once the broker has confirmed it. It does not wait for the task to run, and fetches no
+   * result.
+   *
+   * Workers discard what they cannot decode. So it refuses a task that the connection would compress or encrypt.
+   */
   call(task: string, options?: CeleryCallOptions): Promise<SendResult>;
 }
 
@@ -31,7 +39,11 @@ const plainJson: ByteStage = {
   },
 };
 
-/** Publishes tasks to a Celery queue, with the connection's confirms, recovery and tracing. */
+/**
+ * Publishes tasks to a Celery queue, with the connection's confirms, recovery and tracing.
+ *
+ * @param queue Default: `"celery"`.
+ */
 export function addCeleryPublisher(
   connection: Connection,
   queue = "celery",

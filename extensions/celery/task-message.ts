@@ -9,13 +9,16 @@ export interface CeleryCallOptions {
   args?: readonly unknown[];
   /** Keyword arguments, as JSON. Default: none. */
   kwargs?: Readonly<Record<string, unknown>>;
-  /** The task begins no sooner: a date, or RFC 3339 text. Default: at once. */
+  /**
+   * The task begins no sooner: a date, or RFC 3339 text. A worker holds it unacknowledged until then, so keep that
+   * under the broker's consumer timeout. Default: at once.
+   */
   eta?: Date | string;
-  /** In place of `eta`: how long from now. Default: none. */
+  /** In place of `eta`, and with its hazard: how long from now, up to ten years. Default: none. */
   countdownMs?: number;
   /** The task is revoked if it has not begun by then: a date, or RFC 3339 text. Default: never. */
   expires?: Date | string;
-  /** In place of `expires`: how long from now. Default: none. */
+  /** In place of `expires`: how long from now, up to ten years. Default: none. */
   expiresMs?: number;
   /** How long the task may run before the worker kills it. Default: the worker's. */
   timeLimitMs?: number;
@@ -23,7 +26,7 @@ export interface CeleryCallOptions {
   softTimeLimitMs?: number;
   /** The task's id, under which a result backend keeps its result. Default: a random UUID. */
   id?: string;
-  /** For a queue with `x-max-priority`. Default: none. */
+  /** From 0 to 255, for a queue with `x-max-priority`. Default: none. */
   priority?: number;
   /** AMQP headers. Celery's own win over them. Default: none. */
   headers?: Headers;

@@ -5,8 +5,10 @@ import { type ConsumableEvent, type Headers, HoplineError, type Message, NoData 
 import { check, isJsonType, toError } from "hopline/extension";
 
 /**
- * An event of the `cloudevents` SDK as a message for `send`, with every attribute kept. Its routing key is its type.
- * Throws `INVALID_PAYLOAD` if the SDK finds it invalid.
+ * An event of the `cloudevents` SDK as a message for `send`. Its routing key is its type: spread the result to change
+ * that, or to add options. Every attribute is kept, except the `datacontenttype` of an event without data.
+ *
+ * Throws `INVALID_PAYLOAD` if the event has no id, or the SDK finds it invalid.
  */
 export function fromCloudEvent(event: CloudEventV1<unknown>): Message {
   const checked = validated({ ...check.object("The event", event) });
@@ -16,7 +18,12 @@ export function fromCloudEvent(event: CloudEventV1<unknown>): Message {
   return { routingKey: event.type, payload, contentType: datacontenttype ?? undefined, headers };
 }
 
-/** A received event as one of the `cloudevents` SDK. Throws `INVALID_PAYLOAD` if it is no valid CloudEvent. */
+/**
+ * A received event as one of the `cloudevents` SDK. Extensions are strings. The SDK gives an event without a time the
+ * present one.
+ *
+ * Throws `INVALID_PAYLOAD` if the event has no id, or the SDK finds it invalid, as it does a `source` with a space.
+ */
 export function toCloudEvent<T>(event: ConsumableEvent<T>): CloudEvent<T> {
   const { id, source, type, specVersion, subject, timestamp, correlationId, dataContentType, payload } = event;
   const attributes: Headers = {};

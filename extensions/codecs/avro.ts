@@ -8,12 +8,15 @@ import { compiled, type SchemasByKey, schemaFinder } from "./schemas.js";
 
 const optionNames = ["singleObject", "writerSchemas", "contentType"] as const;
 
-/** An Avro schema as parsed JSON, or a `Type` of avsc. */
+/** An Avro schema as parsed JSON, or a `Type` of avsc, which is the way to logical types. */
 export type AvroSchema = string | object;
 
 /** The options of {@link avro}. */
 export interface AvroOptions {
-  /** Begins each body with its schema's fingerprint (Avro's single-object encoding). Default: `false`. */
+  /**
+   * Begins each body with its schema's fingerprint (Avro's single-object encoding). Both ends must agree on this.
+   * Without it, they must have the very same schema. Default: `false`.
+   */
   singleObject?: boolean;
   /** With `singleObject`: other versions that senders use. Avro's rules resolve them to ours. Default: none. */
   writerSchemas?: readonly AvroSchema[];
@@ -29,7 +32,12 @@ interface Reader {
 
 const contentTypes = ["application/avro", "avro/binary"] as const;
 
-/** Avro's binary encoding, on the package `avsc`. */
+/**
+ * Avro's binary encoding. It needs the package `avsc`. Confluent's schema registry framing is not read.
+ *
+ * A payload that does not fit its schema fails the publish with `INVALID_PAYLOAD`. Fields that the schema lacks are
+ * left out. A receiver with a codec still reads JSON, so deploy receivers first.
+ */
 export function avro(schemas: SchemasByKey<AvroSchema>, options: AvroOptions = {}): Codec {
   const { Type } = requirePeer<typeof Avsc>("avsc", "avro", loadAvsc);
   const {

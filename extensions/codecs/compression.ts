@@ -8,7 +8,10 @@ import { wrapped } from "./content-encoding.js";
 
 /** What {@link gzip} and {@link brotli} share. */
 export interface CompressionOptions {
-  /** A smaller body is sent as it is. With `Infinity`, the stage only reads. Default: 1,024. */
+  /**
+   * A smaller body is sent as it is, and so is one that does not shrink. With `Infinity`, the stage only reads.
+   * Default: 1,024.
+   */
   thresholdBytes?: number;
 }
 
@@ -47,7 +50,13 @@ const inflaters: Record<Format, Work> = {
   zip: { now: zlib.inflateRawSync, later: zlib.inflateRaw },
 };
 
-/** Compresses large bodies with gzip. It also reads Brotli, and what Spring AMQP and kombu compress. */
+/**
+ * Compresses large bodies with gzip. It also reads Brotli, `deflate`, and what Spring AMQP and kombu compress with
+ * those or with `zip`.
+ *
+ * A receiver without a compression stage parks the message as `unknown-encoding`, so deploy receivers first.
+ * `maxMessageBytes` limits the uncompressed size at both ends: what inflates past it is parked as `too-large`.
+ */
 export function gzip(options: GzipOptions = {}): Middleware {
   check.options("gzip's options", options, ["thresholdBytes", "level"]);
   const level = check.integer("level", options.level ?? 6, 1, 9);
@@ -57,7 +66,7 @@ export function gzip(options: GzipOptions = {}): Middleware {
 }
 mustBeCalled(gzip);
 
-/** Compresses large bodies with Brotli. It reads all that {@link gzip} does. */
+/** Compresses large bodies with Brotli. It reads all that {@link gzip} does, and has the same limits. */
 export function brotli(options: BrotliOptions = {}): Middleware {
   check.options("brotli's options", options, ["thresholdBytes", "quality"]);
   const quality = check.integer("quality", options.quality ?? 4, 0, 11);

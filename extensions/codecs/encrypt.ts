@@ -16,11 +16,22 @@ const optionNames = ["keys", "sendWith", "allowPlaintext"] as const;
 
 /** The options of {@link encrypt}. */
 export interface EncryptOptions {
-  /** The keys that can be read, by id: each 32 bytes, or those in Base64 or hex. Ids travel in the clear. */
+  /**
+   * The keys that can be read, by id: each 32 bytes, or those in Base64 or hex, as from `openssl rand -base64 32`. An
+   * id has at most 255 bytes, and travels in the clear.
+   *
+   * Keep an old key while queued or parked messages need it. Without it they are parked as `unknown-key`.
+   */
   keys: Readonly<Record<string, string | Uint8Array>>;
-  /** The id of the key that encrypts, or `false` to send plaintext. Default: the only key. */
+  /**
+   * The id of the key that encrypts, or `false` to send plaintext. To rotate, add the new key everywhere, and then name
+   * it here. Nonces are random, so retire a key before it has encrypted 2³² messages. Default: the only key.
+   */
   sendWith?: string | false;
-  /** Lets in what is not encrypted, while senders change over. Default: `false`, which parks it. */
+  /**
+   * Lets in what is not encrypted. To begin encrypting, deploy it with `sendWith: false` everywhere, and then remove
+   * that. Remove this once the plaintext has left the queues. Default: `false`, which parks it as `not-encrypted`.
+   */
   allowPlaintext?: boolean;
 }
 
@@ -28,7 +39,14 @@ const encoding = "aes-256-gcm";
 const nonceBytes = 12;
 const authTagLength = 16;
 
-/** Encrypts and authenticates bodies with AES-256-GCM. Routing keys and headers stay readable. */
+/**
+ * Encrypts and authenticates bodies with AES-256-GCM. They stay encrypted in delay and dead queues.
+ *
+ * - Routing keys and headers stay readable, and those of a parked message include the text of its error.
+ * - Whoever has the key can write as any sender, or replay a message under another key. `sign` proves the sender.
+ * - Compression comes first, so a body's length tells of its content. Do not compress a payload that mixes a secret
+ *   with text that an outsider can choose.
+ */
 export function encrypt(options: EncryptOptions): Middleware {
   const keys = keyRing(options);
   check.options("encrypt's options", options, optionNames);

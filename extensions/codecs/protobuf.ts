@@ -24,7 +24,13 @@ export interface ProtobufOptions {
 
 const contentTypes = ["application/protobuf", "application/x-protobuf"] as const;
 
-/** Protocol Buffers, on the package `protobufjs`. Handlers get plain objects, with defaults filled in. */
+/**
+ * Protocol Buffers. It needs the package `protobufjs`. Handlers get plain objects with defaults filled in. Field names
+ * are in camel case, enums are numbers, and 64-bit integers are `Long`s.
+ *
+ * A payload that does not fit its type fails the publish with `INVALID_PAYLOAD`. Fields that the type lacks are left
+ * out. A receiver with a codec still reads JSON, so deploy receivers first.
+ */
 export function protobuf(types: SchemasByKey<ProtobufType | string>, options: ProtobufOptions = {}): Codec {
   const { proto, contentType = contentTypes[0] } = check.options("protobuf's options", options, optionNames);
   const root = proto === undefined ? undefined : compiled("The proto text", () => parse([proto].flat()));

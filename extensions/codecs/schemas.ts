@@ -1,13 +1,16 @@
 import { type CodecContext, HoplineError, PermanentError } from "hopline";
 import { check, invalidOption, patternLookup, quote, toError } from "hopline/extension";
 
-/** The schemas of a request and of its result. */
+/** The schemas of a request and of its result. An error is always answered as JSON. */
 export interface RequestSchemas<Schema> {
   readonly request?: Schema;
   readonly response?: Schema;
 }
 
-/** Schemas by routing key or pattern. As with handlers, the most specific pattern wins. */
+/**
+ * Schemas by routing key or pattern. As with handlers, the most specific pattern wins. A message that arrives under a
+ * key without one is parked as `unknown-schema`.
+ */
 export type SchemasByKey<Schema> = Readonly<Record<string, Schema | RequestSchemas<Schema>>>;
 
 /** Compiles every schema now, and returns what finds the one for a message. */

@@ -19,13 +19,19 @@ export interface CircuitChange {
 export interface CircuitBreakerOptions {
   /** So many failures within `windowMs` open the circuit. Default: 5. */
   failures?: number;
-  /** Default: 60,000. */
+  /** How long a failure counts towards `failures`. Default: 60,000. */
   windowMs?: number;
-  /** How long the consumer pauses before each probe, up to 240,000. Default: 10,000. */
+  /**
+   * How long the consumer pauses before each probe, up to 240,000. The last prefetched message may wait for `prefetch`
+   * times this, so keep that under the consumer timeout. Default: 10,000.
+   */
   cooldownMs?: number;
-  /** Whether an error speaks of an outage. Default: every error but a `PermanentError`. */
+  /**
+   * Whether an error speaks of an outage. A probe that fails with another leads to the next probe. Default: every error
+   * but a `PermanentError`.
+   */
   counts?(error: Error): boolean;
-  /** Default: none. */
+  /** Called whenever a queue's circuit changes its state. Default: none. */
   onChange?(change: CircuitChange): void;
 }
 
@@ -39,8 +45,13 @@ type State =
 const longestCooldownMs = 4 * 60_000;
 
 /**
- * Pauses a consumer whose handlers keep failing, and after a cooldown lets one message through as a probe. Only the
- * probe uses an attempt: the others wait unacknowledged. Each queue has a circuit of its own.
+ * Pauses a consumer whose handlers keep failing, and after a cooldown lets one message through as a probe. Success
+ * closes the circuit, and a failure opens it again. Only the probe uses an attempt: the others wait unacknowledged.
+ *
+ * Each queue has a circuit of its own, which pauses all its handlers. The consumer keeps its subscription, so a standby
+ * replica does not take over. The breaker never undoes your own `pause()`.
+ *
+ * List it first, with a `timeout` after it, or a probe that hangs holds up the queue.
  */
 export function circuitBreaker(options: CircuitBreakerOptions = {}): Middleware {
   const given = check.options("circuitBreaker's options", options, optionNames);

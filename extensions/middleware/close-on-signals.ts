@@ -6,7 +6,7 @@ const optionNames = ["signals", "timeoutMs", "onClosed"] as const;
 
 /** The options of {@link closeOnSignals}. */
 export interface CloseOnSignalsOptions extends DrainOptions {
-  /** Default: `["SIGINT", "SIGTERM"]`. */
+  /** Any that a process can catch. Default: `["SIGINT", "SIGTERM"]`. */
   signals?: readonly `SIG${string}`[];
   /** Called once the connection has closed, to release whatever else keeps the process alive. Default: none. */
   onClosed?(signal: string): unknown;

@@ -6,8 +6,11 @@ import { check, mustBeCalled } from "hopline/extension";
 let lineage: AsyncLocalStorage<Headers> | undefined;
 
 /**
- * What a handler publishes inherits its event's `correlationid`, or else that event's id, and names that event as its
- * `causationid`. A value that the publish sets itself wins. Give it to `connection.use`, as it needs both directions.
+ * What a handler publishes or requests inherits its event's `correlationid`, or else that event's id, and names that
+ * event as its `causationid`. A value that the publish sets itself wins.
+ *
+ * Give it to `connection.use`, as it needs both directions. It follows the handler through `await`s and timers, and
+ * onto any other connection that uses it.
  */
 export function correlate(): Middleware {
   lineage ??= new AsyncLocalStorage();

@@ -5,13 +5,19 @@ import { memoryStore, type SeenStore } from "./seen-store.js";
 
 /** The options of {@link deduplicate}. */
 export interface DeduplicateOptions {
-  /** Default: a `memoryStore()` of its own. */
+  /** Pass one of your own to share it between replicas. Default: a `memoryStore()` of its own. */
   store?: SeenStore;
 }
 
 /**
  * Skips an event whose source and id this handler has already handled with success. A copy that arrives meanwhile
- * waits for the outcome. A repeated request gets the first one's result. An event without an id always runs.
+ * waits, and runs only if the first fails. A repeated request gets the first one's result. An event without an id
+ * always runs. Behind a `guard`, the verified service and user count too.
+ *
+ * This makes duplicates rare, not impossible: a process can die between the handler and the store, and two replicas can
+ * each run a copy at once. The `Inbox` of `hopline/postgres` closes that gap for work in PostgreSQL.
+ *
+ * List it after a `timeout`, so that a handler which succeeds too late is not run again.
  */
 export function deduplicate(options: DeduplicateOptions = {}): Middleware {
   const { store = memoryStore() } = check.options("deduplicate's options", options, ["store"]);

@@ -1,7 +1,7 @@
 import type { ConsumableEvent, Middleware } from "hopline";
 import { codeOf, invalidOption, printable, quote, toError, truncate } from "hopline/extension";
 
-/** Picks errors by their class, by their `code`, or by a test. */
+/** Picks errors by their class, by their `code`, or by a test. A test must be synchronous: only `true` is a match. */
 export type ErrorMatcher =
   | (abstract new (
       ...args: never[]
@@ -10,7 +10,10 @@ export type ErrorMatcher =
   | number
   | ((error: Error, event: ConsumableEvent<unknown>) => boolean);
 
-/** Counts a handler as having succeeded when it throws one of these errors. `ignoreErrors(Error)` takes all. */
+/**
+ * Counts a handler as having succeeded when it throws one of these errors. That is logged at `debug`, and a request
+ * gets the result `undefined`. `ignoreErrors(Error)` takes all.
+ */
 export function ignoreErrors(...matchers: [ErrorMatcher, ...ErrorMatcher[]]): Middleware {
   if (matchers.length === 0) throw invalidOption("What ignoreErrors is given", expected, undefined);
   const tests = matchers.map(testFor);

@@ -14,8 +14,10 @@ type Count = (place: string, routingKey: string) => void;
 type Measure = (place: string, routingKey: string, durationMs: number) => void;
 
 /**
- * A recorder for the `metrics` option, with the names, labels and buckets of gomessaging's Go transport.
- * Any number of connections may share a registry.
+ * A recorder for the `metrics` option, with the names, labels and buckets of gomessaging's Go transport. It needs the
+ * package `prom-client`. Any number of connections may share a registry.
+ *
+ * Each routing key is a label, so if keys hold ids, set the connection's `routingKeyMapper`.
  *
  * @param registry Default: prom-client's global one.
  */

@@ -18,7 +18,7 @@ export interface SeenStore {
 
 /** The options of {@link memoryStore}. */
 export interface MemoryStoreOptions {
-  /** Beyond so many, the oldest is forgotten. Default: 100,000. */
+  /** Beyond so many, the oldest is forgotten. At most 10,000,000. Default: 100,000. */
   maxEntries?: number;
   /** How long each is remembered. Default: 3,600,000. */
   ttlMs?: number;

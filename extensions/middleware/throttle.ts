@@ -6,11 +6,16 @@ import { SlidingWindow } from "./sliding-window.js";
 export interface ThrottleOptions {
   /** How many handlers may start in any span of `perMs`. */
   limit: number;
-  /** Default: 1,000. */
+  /** The span of time that `limit` is for. Default: 1,000. */
   perMs?: number;
 }
 
-/** Limits how often handlers start. Messages wait in order, and all handlers that are given this one value share it. */
+/**
+ * Limits how often handlers start, in this process. All handlers that are given this one value share the limit.
+ *
+ * Messages wait in order, unacknowledged. So keep `prefetch` small enough for all of them to be handled well within the
+ * consumer timeout. List it before a `timeout`, or the wait counts towards that.
+ */
 export function throttle(options: ThrottleOptions): Middleware {
   const { limit, perMs = 1000 } = check.options("throttle's options", options, ["limit", "perMs"]);
   check.integer("limit", limit, 1);

@@ -3,8 +3,11 @@ import { HoplineError, type Middleware } from "hopline";
 import { check } from "hopline/extension";
 
 /**
- * Fails an attempt that takes longer than this with `HANDLER_TIMEOUT`, and aborts the handler's signal.
- * A handler that ignores its signal keeps its `orderBy` key and its place in `concurrency` until it ends.
+ * Fails an attempt that takes longer than this with `HANDLER_TIMEOUT`, and aborts the handler's signal. The message is
+ * retried like any other, and a caller of `request()` is told at once.
+ *
+ * A handler that ignores its signal keeps its `orderBy` key and its place in `concurrency` until it ends. Without
+ * `orderBy`, its retry may run beside it. `close()` does not wait for it.
  */
 export function timeout(timeoutMs: number): Middleware {
   check.duration("The timeout", timeoutMs, 1);

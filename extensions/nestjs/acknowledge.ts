@@ -7,7 +7,8 @@ const made = new WeakSet<Acknowledgement>();
 
 /**
  * Return this from an exception filter to count a failed message as handled. A request is answered with `result`.
- * Whatever else a filter returns leaves the message failed.
+ * Whatever else a filter returns leaves the message failed. A filter that throws fails it with that error, unless that
+ * is a `TypeError`.
  */
 export function acknowledge(result?: unknown): Acknowledgement {
   const acknowledgement = { result };

@@ -13,6 +13,8 @@ const batchesKey = "hopline:batches";
 /**
  * Calls a consumer's method as `inBatches` calls its handler: with a list of events, and a `BatchContext`. Guards,
  * interceptors, pipes and filters still run for each message.
+ *
+ * The provider must be a singleton, and the method's parameters take no decorators.
  */
 export function InBatches(options: BatchOptions = {}): BatchDecorator {
   return (target, method) => Reflect.defineMetadata(batchesKey, options, target, method);

@@ -17,8 +17,9 @@ export type MethodResult<Result> =
   Result | PromiseLike<Result> | { forEach(next: (value: Result) => void): Promise<void> };
 
 /**
- * Under a contract, a method's first parameter takes the event, or with `@InBatches` a list of them. The compiler cannot see a parameter's decorator, so a
- * method that took the payload there would compile without `@MessagePayload()`, and get the event.
+ * Under a contract, a method's first parameter takes the event, or with `@InBatches` a list of them. The compiler
+ * cannot see a parameter's decorator, so a method that took the payload there would compile without
+ * `@MessagePayload()`, and get the event.
  */
 export type ConsumerMethod<Event extends { payload: unknown }, Result> = unknown extends Event["payload"]
   ? (...parameters: never[]) => MethodResult<Result>
@@ -26,7 +27,14 @@ export type ConsumerMethod<Event extends { payload: unknown }, Result> = unknown
       | ((event: Event, ...others: never[]) => MethodResult<Result>)
       | ((events: Event[], ...others: never[]) => MethodResult<Result>);
 
-/** Makes a method of a provider or controller the handler of such events. */
+/**
+ * Makes a method of a provider or controller the handler of such events. A method may have several. One that returns
+ * acknowledges its message, and one that throws has it retried.
+ *
+ * A guard's refusal parks the message as `forbidden`, and a pipe's 400 or 422 as `invalid-payload`.
+ *
+ * It has no effect in a module that `LazyModuleLoader` loads, since Nest calls no hook there.
+ */
 export type ConsumerDecorator<Event extends { payload: unknown }, Result = unknown> = <
   Method extends ConsumerMethod<Event, Result>,
 >(

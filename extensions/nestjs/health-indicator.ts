@@ -20,7 +20,10 @@ export type HoplineHealthResult<Key extends string> = Record<
   { status: "up" | "down"; connections: Record<string, ConnectionReport> }
 >;
 
-/** A provider for the health checks of `@nestjs/terminus`. It asks the broker nothing. */
+/**
+ * A provider for the health checks of `@nestjs/terminus` 10, 11 and 12. It asks the broker nothing. Its result names
+ * each queue and any error, so keep the route private.
+ */
 export class HoplineHealthIndicator {
   readonly #lifecycle: Pick<Lifecycle, "connections">;
   readonly #mustThrow: boolean;
@@ -33,12 +36,18 @@ export class HoplineHealthIndicator {
     this.#mustThrow = names.includes("HealthCheckService") && !names.includes("HealthIndicatorService");
   }
 
-  /** For a readiness probe. It is up while every connection is ready, or the one that is named, and until the shutdown. */
+  /**
+   * For a readiness probe. It is up while every connection is ready, or the one that is named. It is down before the
+   * consumers have started, and from the shutdown on.
+   */
   async isReady<const Key extends string>(key: Key, options: OnConnection = {}): Promise<HoplineHealthResult<Key>> {
     return this.#report(key, options, ({ ready }) => ready);
   }
 
-  /** For a liveness probe. It is down only once a connection has given up for good, since a restart mends no broker. */
+  /**
+   * For a liveness probe. It is down only once a connection, or the one that is named, has given up for good, since a
+   * restart mends no broker.
+   */
   async isAlive<const Key extends string>(key: Key, options: OnConnection = {}): Promise<HoplineHealthResult<Key>> {
     return this.#report(key, options, ({ status }) => status !== "failed");
   }

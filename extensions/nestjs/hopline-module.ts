@@ -15,7 +15,17 @@ import { defaultName, getConnectionToken, getOptionsToken } from "./tokens.js";
 
 const asyncOptionNames = ["name", "imports", "inject", "useFactory", "useClass", "useExisting"] as const;
 
-/** Sets up one connection for a whole application. Import it once for each connection, in any module. */
+/**
+ * Sets up one connection for a whole application. It is global, so import it once for each connection, in any module.
+ *
+ * It connects before any `onModuleInit`, so a constructor or a factory cannot publish yet. Consumers start after every
+ * `onApplicationBootstrap`, and have drained before any `onModuleDestroy`. The connection closes after every
+ * `onApplicationShutdown`.
+ *
+ * - Call `app.enableShutdownHooks()`, or SIGTERM does not wait for handlers.
+ * - In a hybrid application, call `app.init()` before `startAllMicroservices()`.
+ * - If a provider's hook throws, Nest calls no further one, and the connection stays open. Exit the process.
+ */
 // biome-ignore lint/complexity/noStaticOnlyClass: Nest takes a module as a class.
 export class HoplineModule {
   /** `name` is what decorators call this connection. Default: `"default"`. */

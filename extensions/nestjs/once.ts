@@ -14,7 +14,10 @@ import { isSingleton, membersOf } from "./internals.js";
 
 /** The options of {@link Once}. */
 export interface OnceDecoratorOptions {
-  /** What tells a message from the others of its routing key. Default: its `source` and `id`. */
+  /**
+   * What tells a message from the others of its routing key. A message with neither this nor an id of its own is parked
+   * as `no-id`. Default, and for `undefined`: its `source` and `id`.
+   */
   key?(event: ConsumableEvent<never>): string | number | undefined;
 }
 
@@ -33,8 +36,8 @@ export interface Wrappers {
 const onceKey = "hopline:once";
 
 /**
- * Runs a consumer's method under `once`, or `inBatches`, of the `Inbox` with this token. Its context then has the `transaction`, which
- * covers the method alone: guards, interceptors and filters run outside it.
+ * Runs a consumer's method under `once`, or `inBatches`, of the `Inbox` with this token. Its context then has the
+ * `transaction`, which covers the method alone: guards, interceptors and filters run outside it.
  */
 export function Once(inbox: InjectionToken, options: OnceDecoratorOptions = {}): MethodDecorator {
   return (target, method) => Reflect.defineMetadata(onceKey, { token: inbox, options }, target, method);

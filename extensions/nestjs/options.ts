@@ -20,18 +20,27 @@ import { check, quote } from "hopline/extension";
 export interface HoplineOptions extends ConnectionOptions<HoplineLogger | NestStyleLogger> {
   /** Middleware and byte stages for every publisher and handler. Default: none. */
   use?: OneOrMany<Middleware>;
-  /** Gets the connection once it is made, to add by hand what no decorator can. Default: none. */
+  /**
+   * Gets the connection once it is made, to add by hand what no decorator can. `hopline export` sees what is added
+   * here, and not what a provider adds. Default: none.
+   */
   setUp?(connection: Connection): unknown;
   /**
    * `false` leaves out every decorated consumer. Under a name such as `"Billing.onOrder"`, options go over that method's
    * own, and `false` leaves it out, if no other reads its queue. Default: `true`.
    */
   consumers?: boolean | Readonly<Record<string, RequestConsumerOptions | false>>;
-  /** With `false`, the application starts without a broker, and connects when it can. Default: `true`. */
+  /**
+   * With `false`, the application starts at once, and connects when it can. Meanwhile it is not ready, and a publish
+   * waits as in an outage. Each start that fails is logged and tried again, even for a wrong password. Default: `true`.
+   */
   waitForBroker?: boolean;
   /** How long running handlers get at shutdown, and then how long unconfirmed messages get. Default: 30,000. */
   shutdownTimeoutMs?: number;
-  /** Start although a class with consumers was imported that no module provides. Default: `false`. */
+  /**
+   * Start although a class with consumers was imported that no module provides, as where one file exports those of
+   * several applications. Default: `false`.
+   */
   allowUnprovidedConsumers?: boolean;
 }
 
@@ -42,14 +51,20 @@ export interface HoplineOptionsFactory {
 
 /** The options of `forRootAsync`. It takes one of `useFactory`, `useClass` and `useExisting`. */
 export interface HoplineAsyncOptions {
-  /** What decorators call this connection. Default: `"default"`. */
+  /**
+   * What decorators call this connection. It stands here, and not among the options that are made.
+   * Default: `"default"`.
+   */
   name?: string;
   /** The modules that export what is injected. Default: none. */
   imports?: ModuleMetadata["imports"];
   /** The arguments of `useFactory`. Default: none. */
   inject?: (InjectionToken | OptionalFactoryDependency)[];
+  /** Makes the options from what `inject` lists, none of which may be request-scoped. Default: none. */
   useFactory?(...injected: never[]): HoplineOptions | Promise<HoplineOptions>;
+  /** A class that makes the options, and that this module provides. Default: none. */
   useClass?: Type<HoplineOptionsFactory>;
+  /** A provider that makes the options, and that another module exports. Default: none. */
   useExisting?: Type<HoplineOptionsFactory>;
 }
 

@@ -5,7 +5,10 @@ import type { OnConnection } from "./options.js";
 import { type PublisherProvider, providePublisher } from "./publisher-providers.js";
 import { defaultName } from "./tokens.js";
 
-/** Decorates a constructor's parameter or a property. */
+/**
+ * Decorates a constructor's parameter or a property. The compiler cannot check what is injected, so write its type
+ * yourself, such as `Publisher<typeof InvoiceSent>`.
+ */
 export interface PublisherInjector {
   (target: object, property: string | symbol | undefined, index?: number): void;
   /** For a factory's `inject`, and for a test's stand-in. Injectors with the same arguments have the same token. */

@@ -11,8 +11,8 @@ const nowhere = { url: nowhereUrl, tls: undefined, credentials: undefined };
 
 /**
  * The topology of each connection of an application, which is neither started nor made. Of its providers, only those
- * that `forRootAsync` injects are made, and those of `@nestjs/config`, so it needs no broker and no database.
- * A wrong use fails as it does at the start.
+ * that `forRootAsync` injects are made, and those of `@nestjs/config`, so it needs no broker and no database. A wrong
+ * use fails as it does at the start. A publisher that only HTTP middleware injects is missing.
  *
  * @param onIncomplete Gets each place that injects a `Connection`, since what is added there is missing. Default: none.
  */

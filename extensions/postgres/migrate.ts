@@ -7,7 +7,7 @@ import { inboxTableName } from "./inbox/inbox-table.js";
 import { outboxTableName } from "./outbox/outbox-row.js";
 import { TestDatabase } from "./test-database.js";
 
-/** The options of {@link migrate} and {@link migrationSql}. */
+/** The options of {@link migrate} and {@link migrationSql}. A name has at most 55 letters, digits, `_` and `-`. */
 export interface MigrateOptions {
   /** It is created if it is missing. Default: the first of the `search_path`, which is usually `public`. */
   schema?: string;
@@ -26,8 +26,9 @@ interface Creation {
 const lockKey = 0x686f706c696e65n;
 
 /**
- * Creates the two tables where they are missing. It may run at every start, and on many replicas at once. It needs no right
- * to create anything once they exist, and rejects with `TOPOLOGY_CONFLICT` if they are newer than this code.
+ * Creates the two tables where they are missing. It may run at every start, and on many replicas at once. Several
+ * services can share the tables. It needs no right to create anything once they exist, and rejects with
+ * `TOPOLOGY_CONFLICT` if they are newer than this code.
  */
 export async function migrate<Transaction>(
   client: PgPool<Transaction> | Database<Transaction>,
@@ -53,7 +54,10 @@ export async function migrate<Transaction>(
   }
 }
 
-/** What {@link migrate} runs on an empty database, for a migration tool of your own. */
+/**
+ * What {@link migrate} runs on an empty database, for a migration tool of your own. A service then needs `SELECT`,
+ * `INSERT`, `UPDATE` and `DELETE` on both tables, and `USAGE` on their schema.
+ */
 export function migrationSql(options: MigrateOptions = {}): string {
   const statements = creationsOf(options).flatMap((creation) => creation.statements);
   if (options.schema) statements.unshift(createSchema(options.schema));

@@ -17,6 +17,7 @@ export type ProviderToken = string | symbol | Function;
 export interface ProviderOptions<Options> {
   /** The arguments of `useFactory`. Default: none. */
   inject?: ProviderToken[];
+  /** Makes the options, with their `pool` or `database`. */
   useFactory(...injected: never[]): Options | Promise<Options>;
   /** Such as `getConnectionToken("audit")`. Default: the default connection's. */
   connection?: ProviderToken;
@@ -31,7 +32,11 @@ export interface NestProvider<Provided> {
   useFactory(connection: Connection, ...injected: never[]): Promise<Provided>;
 }
 
-/** Provides an `Outbox` on a connection of `HoplineModule`. */
+/**
+ * Provides an `Outbox` on a connection of `HoplineModule`. Its table is first needed after every
+ * `onApplicationBootstrap`, so a provider can `migrate` as it starts. The relay has drained before any
+ * `onModuleDestroy`.
+ */
 export function outboxProvider<Transaction>(
   options: ProviderOptions<DatabaseChoice<Transaction> & OutboxOptions>,
 ): NestProvider<Outbox<Transaction>> {

@@ -8,7 +8,10 @@ import { embedSchema } from "./payload-schema.js";
 
 /** What goes into an AsyncAPI document. */
 export interface AsyncApiOptions {
-  /** Describe this service alone; the others then only lend it their payload schemas. Default: every service. */
+  /**
+   * Describe this service alone; the others then only lend it their payload schemas. AsyncAPI's tools expect one
+   * application in a document. Default: every service.
+   */
   service?: string;
   /** Default: the service's name if there is just one, and otherwise "Messaging". */
   title?: string;
@@ -55,7 +58,8 @@ const maxRepeated = 10;
 
 /**
  * Describes topologies in AsyncAPI 3, with AMQP bindings and payload schemas: a channel for each routing key of each
- * exchange and for each queue, and an operation for each endpoint, tagged with its service.
+ * exchange and for each queue, and an operation for each endpoint, tagged with its service. It lists no servers. A
+ * `$ref` to another file is kept as `x-unresolved-ref`.
  */
 export function asyncApi(topologies: readonly TopologyInput[], options: AsyncApiOptions = {}): AsyncApiDocument {
   const services = new Set(topologies.map(({ serviceName }) => serviceName));

@@ -12,6 +12,10 @@ import { wildcardProblemAt } from "./wildcard-limit.js";
  * Finds what is wrong with a system, without a broker: broken endpoints, keys with no other end, clashing names, and
  * payloads that their readers would refuse. What cannot be known is a warning, never an error.
  *
+ * It takes the topologies to be the whole system, so a service that is left out shows as a missing publisher or server.
+ * An endpoint without a schema is not compared. A pair of schemas gives up to ten errors, or else up to 100 warnings,
+ * and an endpoint reports its 100 worst pairs.
+ *
  * @returns The findings, in the order of the topologies and their endpoints.
  */
 export function checkTopologies(topologies: readonly TopologyInput[]): Finding[] {

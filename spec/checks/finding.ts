@@ -81,11 +81,18 @@ export interface Finding {
   sender?: string;
   /** For a finding about schemas: the key that the payload is sent under. */
   routingKey?: string;
-  /** For a finding about schemas: the path within the payload, such as `lines[].price`, or `""` for all of it. */
+  /**
+   * For a finding about schemas: the path within the payload, such as `lines[].price`. `""` is all of it, and `*` a
+   * field that neither schema names.
+   */
   field?: string;
-  /** A payload that the sender's schema allows and the reader's refuses. Left out past 100,000 characters. */
+  /**
+   * A payload that the sender's schema allows and the reader's refuses. Absent if that is uncertain, or past 100,000
+   * characters.
+   */
   example?: unknown;
   severity: Severity;
+  /** The service at fault. For a finding about schemas, that is the reader. */
   service: string;
   /** The index of the service's topology in the list that was checked. */
   topologyIndex: number;

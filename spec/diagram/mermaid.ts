@@ -7,9 +7,16 @@ import { overviewFlowchart } from "./overview-flowchart.js";
 
 /** How `mermaid` draws. */
 export interface MermaidOptions {
-  /** Default: `"overview"` with `groups` or where Mermaid would refuse the detail as too large, and otherwise `"detail"`. */
+  /**
+   * By default, Mermaid draws no more than 50,000 characters or 500 edges, and only an overview is sure to fit.
+   * Default: `"overview"` with `groups` or where the detail would not fit, and otherwise `"detail"`.
+   */
   view?: "overview" | "detail";
-  /** The services of each group of an overview, where `*` stands for any text. Default: by the names' first words. */
+  /**
+   * The services of each group of an overview, where `*` stands for any text. A name in full comes before a pattern,
+   * and an earlier pattern before a later one. A service that is not listed stands alone, so `{}` turns grouping off.
+   * Default: by the names' first words.
+   */
   groups?: Readonly<Record<string, readonly string[]>>;
 }
 

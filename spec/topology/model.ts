@@ -24,13 +24,15 @@ export interface Endpoint {
   queueName?: string;
   /** The key that is published, or the key or pattern that is consumed. */
   routingKey?: string;
-  /** Marks a publisher that does not declare its keys, and so may send any. */
+  /**
+   * Marks a publisher that does not declare its keys. It may send any, so a consumer's misspelt key is only a warning.
+   */
   anyRoutingKey?: true;
   /** The name of the payload's type. */
   messageType?: string;
   /** Whether the queue goes away with its consumer. */
   ephemeral?: boolean;
-  /** How many partitions a consumer's queue has, if it has any. */
+  /** How many partitions a consumer's queue has, from 1 to 256, if it has any. */
   partitions?: number;
   /** The payload's schema. */
   schema?: JsonSchema;
@@ -50,6 +52,7 @@ export interface Endpoint {
 export interface Topology {
   /** Default: AMQP, without holding exchanges to its names. */
   transport?: Transport;
+  /** A service may have several topologies. */
   serviceName: string;
   endpoints: Endpoint[];
 }

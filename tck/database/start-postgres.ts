@@ -31,7 +31,10 @@ export interface Postgres extends AsyncDisposable {
 
 const startTimeoutMs = 120_000;
 
-/** Starts a PostgreSQL of one's own on a free loopback port: an installed one, or else Docker's or conda-forge's. */
+/**
+ * Starts a PostgreSQL of one's own on a free loopback port. It takes an installed one, which `HOPLINE_POSTGRES_BIN` may
+ * name, or else Docker's, or else conda-forge's. Under root, it runs as `nobody`, and conda-forge's is not tried.
+ */
 export async function startPostgres({ settings = {} }: PostgresOptions = {}): Promise<Postgres> {
   const source = await findPostgres();
   if (!source) throw new Error("Cannot start PostgreSQL. Install it, or Docker with its Compose plugin.");

@@ -30,9 +30,15 @@ export class FaultProxy {
     this.#server = createServer({ noDelay: true, allowHalfOpen: true }, (client) => this.#receive(client));
   }
 
-  /** Listens on a free port of 127.0.0.1. TLS passes through untouched. */
+  /**
+   * Listens on a free port of 127.0.0.1. TLS passes through untouched, so the certificate must be valid for that
+   * address.
+   */
   static start(amqpUrl: string): Promise<FaultProxy>;
-  /** With `delayMs`, what a client sends takes that long to reach the broker, and so each round trip is that much longer. */
+  /**
+   * With `delayMs`, what a client sends takes that long to reach the broker, and so each round trip is that much
+   * longer. It is a whole number up to 60,000. Default: 0.
+   */
   static start(amqpUrl: string, options: { readonly delayMs?: number }): Promise<FaultProxy>;
   static async start(amqpUrl: string, { delayMs = 0 }: { readonly delayMs?: number } = {}): Promise<FaultProxy> {
     if (!Number.isInteger(delayMs) || delayMs < 0 || delayMs > longestDelayMs) {
@@ -62,8 +68,8 @@ export class FaultProxy {
   }
 
   /**
-   * Closes the open connections, dropping whatever a stall held back.
-   * With `"client"`, the broker's side stays open until `restore()` or the broker's heartbeat timeout.
+   * Closes the open connections, dropping whatever a stall held back. With `"client"`, the broker's side stays open
+   * until `restore()` or the broker's heartbeat timeout. Default: both sides.
    */
   cut(side: "both" | "client" = "both"): void {
     for (const link of this.#links) {
@@ -73,7 +79,10 @@ export class FaultProxy {
     for (const client of this.#clients) client.destroy();
   }
 
-  /** Holds back the traffic of the open connections, their closing included. New connections are unaffected. */
+  /**
+   * Holds back the traffic of the open connections, their closing included. New connections are unaffected.
+   * Default: both directions.
+   */
   stall(direction: "both" | "toClient" | "toBroker" = "both"): void {
     for (const link of this.#links) {
       if (direction !== "toBroker") link.stall("toClient");

@@ -23,7 +23,10 @@ export interface ScenarioResult {
 
 /** How a transport stands to the requirements of one origin. The lists hold requirements' numbers. */
 export interface Verdict {
-  /** It is `undecided` if a requirement is doubtful, or if the adapter's errors left too little to judge. */
+  /**
+   * It is `not-tested` if no scenario of that origin ran. It is `undecided` if a requirement is doubtful, or if the
+   * adapter's errors left too little to judge.
+   */
   outcome: "conforms" | "does-not-conform" | "undecided" | "not-tested";
   /** Each MUST that the transport broke, as a known failure or not. */
   broken: string[];

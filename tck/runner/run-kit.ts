@@ -22,17 +22,26 @@ export interface KitOptions extends ScenarioSelection {
   adapter: string;
   /** Arguments for the executable. gomessaging's runner passes none. Default: none. */
   args?: readonly string[];
-  /** The broker. The runner works in vhosts that it creates there, and removes them. */
+  /**
+   * The broker, as an administrator. The runner works in vhosts that it creates there, and removes them unless it is
+   * killed.
+   */
   broker: BrokerAccess;
   /** Repeats the names, nonces and fault points of an earlier run. Default: a random one. */
   seed?: number;
-  /** Scenarios that run at once, each with its own vhost and adapter process. Default: 4. */
+  /**
+   * Scenarios that run at once, each with its own vhost and adapter process: from 1 to 64. Lower it on an overloaded
+   * broker, where an ephemeral queue can expire before its consumer is attached. Default: 4.
+   */
   jobs?: number;
-  /** How long a delivery may take. A retry, a reconnect or an expiry gets four times as long. Default: 5,000. */
+  /**
+   * How long a delivery may take, up to an hour. A retry, a reconnect or an expiry gets four times as long.
+   * Default: 5,000.
+   */
   waitMs?: number;
   /** How long the adapter may take to answer and to exit. Default: as in {@link TimeLimits}. */
   limits?: Partial<TimeLimits>;
-  /** Fail the run for a warning, or for a scenario that was not run. Default: `false`. */
+  /** Fail the run unless every scenario has passed, or has failed as known. Default: `false`. */
   strict?: boolean;
   /** Ends the run early. It rejects with the signal's reason once the adapters and vhosts are gone. Default: none. */
   signal?: AbortSignal;

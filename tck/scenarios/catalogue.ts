@@ -18,7 +18,7 @@ export type Entry = Scenario & { level: Level; known: { reason: string } | undef
 
 /** Which scenarios to run, and which of them are expected to fail. */
 export interface ScenarioSelection {
-  /** Default: all four; or with `scenarioFile`, `core` alone. */
+  /** Default: all four; or with `scenarioFile` or `scenarios`, `core` alone. */
   levels?: readonly Level[];
   /** Keep the scenarios whose requirement is gomessaging's, or those whose requirement is hopline's. Default: both. */
   origin?: Origin;
@@ -28,7 +28,10 @@ export interface ScenarioSelection {
   scenarios?: unknown;
   /** Keep the scenarios whose name holds one of these, in any case, or whose requirement is one. Default: all. */
   filters?: readonly string[];
-  /** Scenarios that do not fail the run by failing, and do by passing. They change no verdict. Default: none. */
+  /**
+   * Scenarios that do not fail the run by failing, and do by passing. They change no verdict. Each excuses its whole
+   * scenario, so a new fault there shows only in the report. An entry that matches none is refused. Default: none.
+   */
   knownFailures?: KnownFailures;
 }
 

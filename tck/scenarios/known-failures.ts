@@ -2,7 +2,10 @@ import { oneLine } from "../runner/evidence.js";
 import { KitUsageError } from "../runner/failures.js";
 import type { Scenario } from "./scenario.js";
 
-/** Requirements' numbers and scenarios' names, as a list or each with its reason. */
+/**
+ * Scenarios' whole names, and requirements' numbers, which stand for every scenario that cites them. They come as a
+ * list, or each with its reason.
+ */
 export type KnownFailures = readonly string[] | Readonly<Record<string, string>>;
 
 const SHAPES = 'Give a list such as ["5.3", "stalled link"], or reasons such as { "5.3": "No reconnect yet" }.';

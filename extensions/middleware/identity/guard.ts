@@ -26,8 +26,14 @@ const optionNames = [
 ] as const;
 
 /**
- * Lets in only what `sign` has signed, before anything is decrypted or decoded, and gives the handler
- * `event.identity`. Any other message is parked, or its request fails. It needs the package `jose`.
+ * Lets in only what `sign` has signed, before anything is decrypted or decoded, and gives the handler `event.identity`.
+ * It needs the package `jose`. In a running system, deploy it once the unsigned messages are gone.
+ *
+ * Any other message is parked as `token-missing`, `token-invalid`, `token-mismatch`, `token-expired`, `token-revoked`
+ * or `forbidden`, or its request fails with `ACCESS_DENIED`. That includes a message that a dead-letter exchange has
+ * given another routing key, and every call to or from an external queue.
+ *
+ * On a caller it checks replies. If a connection and its handler both have a guard, a message must pass both.
  */
 export function guard(options: GuardOptions): Middleware {
   const verify = verifier(check.secretObject("guard's options", options, "{ secret }"));

@@ -8,7 +8,13 @@ import { type Claims, digestOf, tokenEncryption, tokenHeader, tokenType } from "
 
 const optionNames = ["secret", "privateKey", "user", "lifetimeMs", "tokenKey"] as const;
 
-/** Adds a token that names this service, and fits no other message. It needs the package `jose`. */
+/**
+ * Adds a token that names this service, and fits no other message. It needs the package `jose`. On a handler, it signs
+ * the results and the errors.
+ *
+ * The token covers the body, the routing key and the CloudEvents attributes, but not other headers such as the trace
+ * context. It hides nothing, and does not stop replays: for those, use `deduplicate` and `lifetimeMs`.
+ */
 export function sign(options: SignOptions): Middleware {
   const { CompactEncrypt, CompactSign } = requirePeer<typeof Jose>("jose", "sign", loadJose);
   const { user, lifetimeMs, tokenKey } = check.secretObject("sign's options", options, "{ secret }");

@@ -45,7 +45,7 @@ export function postgresJsDatabase<Transaction>(sql: {
   };
 }
 
-/** For Kysely. `pool` is the one that its dialect has, and which Kysely does not guard against a lost connection. */
+/** For Kysely. `pool` is the one that its dialect has. hopline listens for its errors, since Kysely does not. */
 export function kyselyDatabase<Transaction>(
   db: { transaction(): { execute(work: (transaction: Transaction) => Promise<never>): unknown } },
   pool: object,
@@ -62,7 +62,7 @@ export function kyselyDatabase<Transaction>(
   };
 }
 
-/** For Drizzle, on `pg` or postgres.js. `sql` is the one that `drizzle-orm` exports. */
+/** For Drizzle, on a pool of `pg` or on postgres.js. `sql` is the one that `drizzle-orm` exports. */
 export function drizzleDatabase<Transaction>(
   db: { transaction(work: (transaction: Transaction) => Promise<never>): unknown },
   sql: { raw(text: string): unknown; param(value: string): unknown; join(parts: never[]): unknown },
@@ -157,7 +157,7 @@ export interface PrismaOptions {
   timeoutMs?: number;
 }
 
-/** For Prisma 7. */
+/** For Prisma 7, on `@prisma/adapter-pg`. */
 export function prismaDatabase<Transaction>(
   prisma: { $transaction(work: (transaction: Transaction) => Promise<never>, options?: never): unknown },
   options: PrismaOptions = {},

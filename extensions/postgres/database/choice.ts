@@ -3,7 +3,13 @@ import { check } from "hopline/extension";
 import type { Database } from "./database.js";
 import { type PgPool, pgDatabase } from "./pg.js";
 
-/** Where the tables are: behind a `pg` pool, or behind any other client. */
+/**
+ * Where the tables are: behind a `pool` of `pg`, or behind any other client, as a `database` such as
+ * `knexDatabase(knex)`. Close the connection before the pool, which the last handlers and the relay still need.
+ *
+ * hopline listens for `error` on a `pg` pool and its clients. Without a listener, `pg` ends the process when the server
+ * ends a session.
+ */
 export type DatabaseChoice<Transaction> =
   | { readonly pool: PgPool<Transaction>; readonly database?: undefined }
   | { readonly database: Database<Transaction>; readonly pool?: undefined };

@@ -10,7 +10,12 @@ export interface StopSignal {
   removeEventListener(type: "abort", listener: () => void): void;
 }
 
-/** A PostgreSQL client, as the outbox and the inbox use it. `Transaction` is what that library hands to your code. */
+/**
+ * A PostgreSQL client, as the outbox and the inbox use it. `Transaction` is what that library hands to your code.
+ *
+ * With `pg`, and Drizzle on `pg`, a handler's statement is cancelled and its connection ended when its `signal` aborts.
+ * With the other adapters the transaction stays open until the handler ends, and a copy of its message waits that long.
+ */
 export interface Database<Transaction> {
   /**
    * Runs the work in a transaction on one connection. Commits if it resolves, and rolls back if it rejects.

@@ -81,7 +81,7 @@ export class PgTransaction {
     return (await this.handle.query(text, values)).rows;
   }
 
-  /** So does COMMIT with the last one. If that fails, the transaction is still to be rolled back. */
+  /** COMMIT goes out with the last statement. If that fails, the transaction is still to be rolled back. */
   async commitAfter(text: string): Promise<void> {
     const sent = this.handle.query(`${text}; commit`);
     this.#state = "over";

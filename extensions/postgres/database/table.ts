@@ -4,7 +4,7 @@ import { invalidOption } from "hopline/extension";
 import type { Database, Row, StopSignal } from "./database.js";
 import { explain, missing } from "./failures.js";
 
-/** Where one table is. */
+/** Where one table is. A name has at most 55 letters, digits, `_` and `-`. Give `migrate` the same ones. */
 export interface TableOptions {
   /** Default: the first of the `search_path`, which is usually `public`. */
   schema?: string;

@@ -24,21 +24,34 @@ import { Turns } from "./turns.js";
 
 /** The options of an {@link Inbox}, beside its `pool` or `database`. */
 export interface InboxOptions extends TableOptions {
-  /** How long a key is kept. A copy that comes later takes effect again. Default: 7 days. */
+  /**
+   * How long a key is kept, from a second to 100 years. A copy that comes later takes effect again. Default: 7 days.
+   */
   keepMs?: number;
-  /** How many handlers have a transaction at once. Default: one less than the pool's size, among all its inboxes. */
+  /**
+   * How many handlers have a transaction at once. The others wait, and that counts towards a `timeout`, so beside one,
+   * set the consumer's `concurrency` no higher. Leave the pool a connection, or handlers that also query it can
+   * deadlock. Default: one less than the pool's size, among all its inboxes.
+   */
   concurrency?: number;
 }
 
 /** The options of {@link Inbox.once}. */
 export interface OnceOptions<Event> {
-  /** What tells a message from the others of its routing key. Default, and for `undefined`: its `source` and `id`. */
+  /**
+   * What tells a message from the others of its routing key. A message with neither this nor an id of its own is parked
+   * as `no-id`. Default, and for `undefined`: its `source` and `id`.
+   */
   key?(event: Event): string | number | undefined;
 }
 
 /** What a handler under {@link Inbox.once} knows. */
 export interface InboxContext<Transaction> extends HandlerContext {
-  /** It holds the message's key, and commits when the handler returns. */
+  /**
+   * It holds the message's key, and commits when the handler returns. Do not end it: after a rollback, or a statement's
+   * error that was caught, the attempt fails. After a commit, the message is parked as `committed-early`, and a redrive
+   * does not run it.
+   */
   readonly transaction: Transaction;
 }
 
@@ -51,7 +64,14 @@ export interface InboxBatchContext<Event, Transaction> extends BatchContext<Even
 const optionNames = ["pool", "database", "schema", "table", "keepMs", "concurrency"] as const;
 const dayMs = 86_400_000;
 
-/** Makes a message take effect in PostgreSQL once, however often it is delivered. */
+/**
+ * Makes a message take effect in PostgreSQL once, however often it is delivered. What a handler does outside its
+ * transaction, such as sending a mail, can still happen twice.
+ *
+ * `start()` rejects if the table is missing or newer, or a privilege is refused. While the database is down, the
+ * connection is not ready, and each attempt fails. To sit out a long outage, allow more retries or add a
+ * `circuitBreaker`.
+ */
 export class Inbox<Transaction = unknown> {
   readonly #store: InboxStore<Transaction>;
   readonly #slots: ConnectionSlots;
@@ -72,8 +92,12 @@ export class Inbox<Transaction = unknown> {
   }
 
   /**
-   * Wraps a handler in a transaction that commits before the ack. A copy of a message that has been handled is acknowledged
-   * without running, and a copy of a request gets the first one's result. One that comes meanwhile waits for the outcome.
+   * Wraps a handler in a transaction that commits before the ack, and is rolled back if the handler throws. A copy of a
+   * message that has been handled is acknowledged without running. One that comes meanwhile waits for the outcome.
+   * Messages are copies if their queue, verified sender, `source` and `id` are the same.
+   *
+   * A copy of a request gets the first one's result, which is stored as JSON, with bytes, dates and bigints kept. A
+   * caller that repeats a request has to give it the same `ce-id`.
    */
   once<Event extends ConsumableEvent<unknown>, Result>(
     handler: (event: InferredEvent<Event>, context: InboxContext<Transaction>) => Result,
@@ -112,7 +136,7 @@ export class Inbox<Transaction = unknown> {
 
   /**
    * As `inBatches`, with each batch in one transaction and without the messages that have been handled. If the handler
-   * fails an event, the transaction is rolled back, and the others run again without it.
+   * fails an event or throws, the transaction is rolled back, and the others run again without the culprit.
    */
   inBatches<Event extends ConsumableEvent<unknown>>(
     handler: (events: InferredEvent<Event>[], context: InboxBatchContext<InferredEvent<Event>, Transaction>) => unknown,

@@ -7,7 +7,7 @@ export interface Backlog {
   readonly waiting: number;
   /** How long the first of those has waited, or 0. */
   readonly oldestAgeMs: number;
-  /** The rows that the broker has refused for good. */
+  /** The rows that the broker has refused for good: no such queue, no permission, or too large. */
   readonly setAside: number;
 }
 

@@ -13,7 +13,8 @@ const longestMs = 10_000;
 
 /**
  * Keeps a destination that takes nothing for now, such as a full queue, from holding up the others. After its pause it
- * gets one row, and then ever more. Sent together with one that is refused, the rest could overtake that.
+ * gets one row, and then ever more. Sent together with one that is refused, the rest could overtake that. The pauses
+ * grow, since each try gives an exchange's other queues a copy.
  */
 export class DestinationPauses {
   readonly #pauses = new Map<string, Pause>();

@@ -23,11 +23,11 @@ export interface SetAsideRow {
   readonly error: string;
 }
 
-/** Some of the rows that are set aside. Without any member, it is all of them. */
+/** Some of the rows that are set aside. A member that is absent or `undefined` leaves none out, so `{}` is all. */
 export interface RowSelection {
   /** Default: every service's. */
   service?: string;
-  /** Default: all. */
+  /** The rows' numbers, as `list` gives them. Default: all. */
   positions?: readonly string[];
 }
 
@@ -69,7 +69,7 @@ export class OutboxRows<Transaction = unknown> {
     return this.#change(`update ${this.#table.name} set set_aside = false, error = null`, selection);
   }
 
-  /** Deletes rows that are set aside. Resolves to their number. */
+  /** Deletes rows that are set aside, for good. Resolves to their number. */
   discard(selection: RowSelection): Promise<number> {
     return this.#change(`delete from ${this.#table.name}`, selection);
   }

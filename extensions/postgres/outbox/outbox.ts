@@ -14,7 +14,19 @@ import { TableUpkeep, type Upkeep } from "./upkeep.js";
 
 const optionNames = ["pool", "database", "schema", "table", "relay", "stallTimeoutMs", "gomessaging"] as const;
 
-/** Publishes a message if and only if a PostgreSQL transaction commits. Its relay starts and drains with the connection. */
+/**
+ * Publishes a message if and only if a PostgreSQL transaction commits. A message may be sent twice, under the same
+ * `id`.
+ *
+ * Its relay starts and drains with the connection, and sends the rows of that `serviceName`. Replicas take turns. A row
+ * does not say which broker it is for, so if one name is used on two brokers or vhosts, give each its own `table`.
+ *
+ * The relay polls: within 10 ms of a write in its own process, and every half second when idle. It uses no `LISTEN`,
+ * session lock or named statement, so it works behind PgBouncer in transaction mode.
+ *
+ * `start()` rejects if the table is missing or newer, or a privilege is refused. While the database is down, the
+ * connection is not ready.
+ */
 export class Outbox<Transaction = unknown> {
   readonly #upkeep: Upkeep;
   readonly #writing: WritingNeeds<Transaction>;
@@ -51,14 +63,25 @@ export class Outbox<Transaction = unknown> {
     };
   }
 
-  /** As it was last counted, which `health().extensions.outbox` shows too. Nothing while the database does not tell. */
+  /**
+   * As it was last counted, which `health().extensions.outbox` shows too. That is each second, or less often while
+   * counting is slow. Nothing while the database does not tell.
+   */
   get backlog(): Backlog | undefined {
     return this.#upkeep.backlog;
   }
 
   /**
    * A publisher like the given one, whose messages are written in the transaction, and sent once that has committed.
-   * Middleware, the contract, the codec and the byte stages run at once. If a publish fails, the transaction cannot commit.
+   * Writing needs no broker, and works before `start()`. Middleware, the contract, the codec and the byte stages run at
+   * the write, and `delayMs` and `ttlMs` count from it.
+   *
+   * - Await each publish before the commit. A pool, or a client whose transaction is over, is refused.
+   * - If a publish fails, the transaction cannot commit, even where you catch the error. Roll back to a savepoint to go
+   *   on.
+   * - Overlapping transactions have no order. To keep an entity's events in order, lock its row before you publish. A
+   *   row that is set aside is overtaken, and one that a full queue refuses may be.
+   * - An event that no queue is bound for is gone. With `mandatory: true` on its publisher, it is set aside instead.
    */
   within<Keys extends RoutingKey>(transaction: Transaction, publisher: Publisher<Keys>): Publisher<Keys> {
     return publisherWithin(this.#writing, transaction, publisher);
