@@ -21,7 +21,12 @@ const commands = new Map<string, () => Promise<{ register(program: Command): voi
   ["tck", () => import("./commands/tck.js")],
 ]);
 
-const example = `
+const help = `
+A folder stands for the .json files in and below it, apart from hidden ones and
+node_modules. A file may have comments, and up to 64 MiB. For a private
+certificate authority, set NODE_EXTRA_CA_CERTS. NO_COLOR turns colour off, and
+FORCE_COLOR turns it on in a pipe.
+
 Example:
   hopline export dist/messaging.js -o topologies/billing.json
   hopline check topologies/
@@ -32,7 +37,7 @@ Exit code: 0 for success, 1 for findings or a failure, 2 for a wrong call.`;
 const program = new Command("hopline")
   .description("CloudEvents over RabbitMQ")
   .version(createRequire(import.meta.url)("hopline/package.json").version)
-  .addHelpText("after", example)
+  .addHelpText("after", help)
   .configureOutput({
     outputError: (text) =>
       complain(

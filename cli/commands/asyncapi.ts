@@ -19,6 +19,12 @@ interface Options {
   output?: string;
 }
 
+const help = `
+AsyncAPI's tools expect one application in a document, which --service gives.
+
+Example:
+  hopline asyncapi topologies/ --service billing -o billing.asyncapi.yaml`;
+
 export function register(program: Command): void {
   program
     .command("asyncapi")
@@ -27,14 +33,14 @@ export function register(program: Command): void {
     .option("--service <name>", "describe this service alone, borrowing payload schemas from the others")
     .option("--title <title>", 'the title (default: the one service\'s name, or "Messaging")')
     .option("--api-version <version>", "the version of your API (default: 1.0.0)")
-    .option("-o, --output <file>", "write to this file (default: standard output)")
+    .option("-o, --output <file>", "write to this .json, .yaml or .yml file (default: standard output)")
     .addOption(
       new Option("-f, --format <format>", "by default the output's extension, or else json").choices(
         Object.keys(writers),
       ),
     )
     .addOption(new Option("--json", "the same as --format json").conflicts("format"))
-    .addHelpText("after", "\nExample:\n  hopline asyncapi topologies/ --service billing -o billing.asyncapi.yaml")
+    .addHelpText("after", help)
     .action(run);
 }
 

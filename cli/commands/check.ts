@@ -20,7 +20,15 @@ interface Options {
   updateAccepted?: boolean;
 }
 
-const examples = `
+const help = `
+The files are taken to be the whole system, so a service that is left out shows
+as a missing publisher or server. It exits 1 if there is an error.
+
+An entry of the accepted file needs a "code". It accepts each finding that also
+has the "service", "exchange", "queue", "routingKey", "sender" and "field" which
+it gives, and may have a "reason". Keep that file outside the folders that are
+checked.
+
 Example:
   hopline check topologies/ --ignore unconsumed-event --error schema-partly-refused
   hopline check topologies/ --strict --accepted accepted.json --format github`;
@@ -30,14 +38,18 @@ export function register(program: Command): void {
     .command("check")
     .description("find misspelt keys, missing publishers and clashing schemas, without a broker")
     .argument("<files...>", filesHelp)
-    .addOption(new Option("-f, --format <format>", "how to report").choices(Object.keys(reportFormats)).default("text"))
+    .addOption(
+      new Option("-f, --format <format>", "github annotates the lines of a pull request")
+        .choices(Object.keys(reportFormats))
+        .default("text"),
+    )
     .addOption(new Option("--json", "the same as --format json").conflicts("format"))
     .option("--strict", "fail on warnings too")
-    .option("--ignore <codes>", "leave out findings with these codes; repeatable", manyTexts)
-    .option("--error <codes>", "make errors of the warnings with these codes; repeatable", manyTexts)
+    .option("--ignore <codes>", "leave out findings with these codes; repeat it or use commas", manyTexts)
+    .option("--error <codes>", "make errors of the warnings with these codes; likewise", manyTexts)
     .option("--accepted <file>", "let the findings in this file pass", onlyText)
-    .option("--update-accepted", "write all of today's findings to that file")
-    .addHelpText("after", examples)
+    .option("--update-accepted", "add all of today's findings to that file, and drop its unused entries")
+    .addHelpText("after", help)
     .action(run);
 }
 

@@ -19,24 +19,42 @@ interface Options extends BrokerFlags {
   groups?: string;
 }
 
+const help = `
+It needs the broker and its management API. Without topology files, senders are
+unknown, and only the delay queues are checked for drift.
+
+The address that it prints holds a token, which is new at each start. Whoever
+has that can read every parked message and event, and with --allow-writes can
+delete parked messages. From another machine, prefer an SSH tunnel.
+
+It lists up to 25,000 parked messages of a queue, and about 50,000 in all.
+Before RabbitMQ 4.3, each reading counts towards a dead queue's delivery limit.
+While a stream is watched, its keys count as routable for mandatory publishers.
+
+Example:
+  hopline console topologies/ --allow-writes`;
+
 export function register(program: Command): void {
   const command = program
     .command("console")
     .description("serve a page that shows what flows and what has failed")
     .argument("[files...]", `${filesHelp} (default: what the broker shows)`)
-    .option("--allow-writes", "let the page redrive and purge parked messages")
+    .option("--allow-writes", "let the page redrive and purge parked messages (default: read-only)")
     .option("--no-declare", "redrive without declaring anything, where operators own the topology")
     .option("--port <number>", "the port to listen on (default: a free one)", portNumber)
-    .option("--host <address>", "the address to listen on", hostName, "127.0.0.1")
+    .option(
+      "--host <address>",
+      "the address to listen on; any but loopback lets other machines in, unencrypted",
+      hostName,
+      "127.0.0.1",
+    )
     .option(
       "--allow-host <name>",
-      "another name under which browsers reach it; repeatable",
+      "another name under which browsers reach it, such as a proxy's; repeatable",
       (name, earlier: string[] = []) => [...earlier, hostName(name)],
     )
     .option("--groups <file>", 'group the map as in {"Sales": ["orders", "billing-*"]} (default: by name prefix)');
-  addBrokerOptions(command, "management", "ladder")
-    .addHelpText("after", "\nExample:\n  hopline console topologies/ --allow-writes")
-    .action(run);
+  addBrokerOptions(command, "management", "ladder").addHelpText("after", help).action(run);
 }
 
 async function run(paths: string[], options: Options): Promise<void> {

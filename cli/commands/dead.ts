@@ -29,6 +29,14 @@ interface Options extends BrokerFlags, Selection {
 const nameHelp = `a service, a consumer's queue, its dead queue, or ${ladderName(defaultDelayPrefix, "orphans")}`;
 const surveyLimit = 5;
 
+const notes = `
+A repeated filter matches any of its values, and different filters must all
+match. A timestamp needs a zone, unless this machine's is UTC. --since and
+--until leave out what has no time of parking, as orphans have none.
+
+Finding all of a service's queues takes the management API. A command waits up
+to two minutes for another reader, and exits 1 if it cannot see into a queue.`;
+
 export function register(program: Command): void {
   const now = Date.now();
   const moment = (typed: string): Date => readMoment(typed, now);
@@ -46,11 +54,14 @@ export function register(program: Command): void {
       .option("--since <time>", "only those parked since then: 2h for two hours ago, or 2026-12-21T14:30Z", moment)
       .option("--until <time>", "only those parked before then", moment)
       .option("-n, --limit <number>", `at most so many, oldest first (default: ${limit})`, wholeNumber(1))
-      .option("--assume-high-limit", "the named queue's delivery limit is out of reach, so a look need not copy it")
+      .option(
+        "--assume-high-limit",
+        "do not copy the named queue to read it before RabbitMQ 4.3; under a low delivery limit, that can lose messages",
+      )
       .option("--json", "report as JSON")
-      .addHelpText("after", `\nExample:\n  hopline dead ${name} billing ${example}`);
+      .addHelpText("after", `${notes}\n\nExample:\n  hopline dead ${name} billing ${example}`);
 
-  const listLimit = `all, but ${surveyLimit} of each queue in a survey without filters`;
+  const listLimit = `all, but ${surveyLimit} in a survey without filters; it counts for each queue`;
   const listing = subcommand("list", "list parked messages, and why they are parked", listLimit, "--since 2h --summary")
     .argument("[name]", `${nameHelp} (default: survey the vhost)`, someText)
     .option("--summary", "count the messages by error")
@@ -63,13 +74,13 @@ export function register(program: Command): void {
     subcommand("redrive", "send parked messages back to their queue", "all", "--reason attempts-exhausted")
       .argument("<name>", nameHelp, someText)
       .option("--dry-run", "say what would be sent, and send nothing")
-      .option("-y, --yes", "do not ask after a warning")
-      .option("--no-declare", "declare nothing, where operators own the topology")
+      .option("-y, --yes", "do not ask after a warning that nothing may handle a message")
+      .option("--no-declare", "declare nothing, where operators own the topology; it then waits for no other reader")
       .action((name: string, options: Options) => redriveOrPurge("redrive", name, options)),
     subcommand("purge", "delete parked messages for good", "all", "--reason undecodable")
       .argument("<name>", nameHelp, someText)
       .option("--dry-run", "say what would be deleted, and delete nothing")
-      .option("-y, --yes", "delete without asking")
+      .option("-y, --yes", "delete without asking; needed without a terminal")
       .action((name: string, options: Options) => redriveOrPurge("purge", name, options)),
   ];
   for (const command of [listing, ...others]) addBrokerOptions(command, "management", "ladder");

@@ -34,6 +34,20 @@ interface Options {
   output?: string;
 }
 
+const help = `
+A system is large if it has over 12 services, and its endpoints and twice its
+services add up to over 100. Mermaid draws no more than 50,000 characters or 500
+edges, which only an overview is sure to stay within.
+
+In the file of --groups, a name in full comes before a pattern, and an earlier
+pattern before a later one. A service that is not listed stands alone, so {}
+turns grouping off.
+
+Findings are marked in SVG and HTML, and do not change the exit code.
+
+Example:
+  hopline diagram topologies/ --focus billing -o billing.html`;
+
 export function register(program: Command): void {
   program
     .command("diagram")
@@ -52,11 +66,11 @@ export function register(program: Command): void {
     .option("--groups <file>", 'an overview grouped as in {"Sales": ["orders", "billing-*"]} (default: by name prefix)')
     .option(
       "--focus <service>",
-      "draw only this service and what it talks to; may be repeated",
+      "draw only this service and what it talks to; repeatable",
       (service: string, earlier: string[] = []) => [...new Set([...earlier, service])],
     )
-    .option("-o, --output <file>", "write to this file (default: standard output)")
-    .addHelpText("after", "\nExample:\n  hopline diagram topologies/ --focus billing -o billing.html")
+    .option("-o, --output <file>", "write to this .mmd, .md, .svg, .html or .json file (default: standard output)")
+    .addHelpText("after", help)
     .action(run);
 }
 

@@ -5,15 +5,20 @@ import { discover } from "../live/discovery.js";
 import { readVhost } from "../live/vhost.js";
 import { deliver, toJson } from "../terminal.js";
 
+const help = `
+The management URL is all that it needs. A broker does not know who publishes,
+so "(unknown senders)" stands for all who do.
+
+Example:
+  hopline discover | hopline diagram - -o live.html`;
+
 export function register(program: Command): void {
   const command = program
     .command("discover")
     .description("rebuild topologies from a live broker's management API")
     .option("-o, --output <file>", "write to this file (default: standard output)")
     .option("--json", "write JSON, as this command always does");
-  addBrokerOptions(command, "management", "ladder")
-    .addHelpText("after", "\nExample:\n  hopline discover | hopline diagram - -o live.html")
-    .action(run);
+  addBrokerOptions(command, "management", "ladder").addHelpText("after", help).action(run);
 }
 
 async function run(options: BrokerFlags & { output?: string }): Promise<void> {

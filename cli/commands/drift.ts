@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Command, Option } from "commander";
+import type { Command } from "commander";
 import type { Severity } from "hopline/spec";
 import type { BindingInfo } from "hopline/tck";
 import { printable } from "../../spec/text.js";
@@ -36,18 +36,24 @@ interface Report {
 /** The broker lists a new consumer within its statistics interval, by default 5 s. */
 const statisticsWait = { totalMs: 10_000, stepMs: 1000 };
 
+const help = `
+It needs the management API, and exits 1 if an error remains. Without the
+broker's URL, its counts are statistics, which are some seconds old. Queue
+arguments and ephemeral queues are not compared.
+
+Example:
+  hopline drift topologies/ --prune`;
+
 export function register(program: Command): void {
   const command = program
     .command("drift")
     .description("compare topologies with a live broker")
     .argument("<files...>", filesHelp)
-    .addOption(new Option("--ignore <code>", "leave out findings of this code; repeatable").argParser(manyTexts))
-    .option("--prune", "unbind the stale bindings of the services in the files")
-    .option("-y, --yes", "prune without asking")
+    .option("--ignore <codes>", "leave out these findings, and do not prune them; repeat it or use commas", manyTexts)
+    .option("--prune", "unbind the stale bindings of the services in the files, and report what is left")
+    .option("-y, --yes", "prune without asking; needed without a terminal")
     .option("--json", "report as JSON");
-  addBrokerOptions(command, "management", "ladder")
-    .addHelpText("after", "\nExample:\n  hopline drift topologies/ --prune")
-    .action(run);
+  addBrokerOptions(command, "management", "ladder").addHelpText("after", help).action(run);
 }
 
 async function run(paths: string[], options: Options): Promise<void> {

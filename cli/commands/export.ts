@@ -12,6 +12,17 @@ interface Options extends Choice {
   output?: string;
 }
 
+const help = `
+The module's code runs, so add publishers and consumers there, and call start()
+elsewhere. Meanwhile RABBITMQ_URL leads to no broker. For TypeScript that
+Node.js cannot load, name the compiled file or set NODE_OPTIONS="--import tsx".
+
+A Nest application is not started. What a provider adds to an injected
+Connection is missing, so add that in setUp.
+
+Example:
+  hopline export dist/messaging.js -o topologies/billing.json`;
+
 export function register(program: Command): void {
   program
     .command("export")
@@ -20,15 +31,22 @@ export function register(program: Command): void {
       "<modules...>",
       "JavaScript modules that export connections, a function that makes them, or a Nest module",
     )
-    .option("--factory <name>", "call this export, which may be async, to get the connections", onlyText)
+    .option(
+      "--factory <name>",
+      "call this export, which may be async, to get the connections (default: the default export, or the only function)",
+      onlyText,
+    )
     .addOption(
-      new Option("--module <name>", "read this export as the root module of a Nest application")
+      new Option(
+        "--module <name>",
+        "read this export as the root module of a Nest application (default: the only one, or AppModule)",
+      )
         .argParser(onlyText)
         .conflicts("factory"),
     )
     .option("-o, --output <file>", "write to this file (default: standard output)")
     .option("--json", "write JSON, as this command always does")
-    .addHelpText("after", "\nExample:\n  hopline export dist/messaging.js -o topologies/billing.json")
+    .addHelpText("after", help)
     .action(run);
 }
 

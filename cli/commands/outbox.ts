@@ -21,12 +21,12 @@ export function register(program: Command): void {
   const outbox = program
     .command("outbox")
     .description("see a PostgreSQL outbox's backlog, and list, retry and discard what it has set aside")
-    .addHelpText("after", "\nExample:\n  hopline outbox status");
+    .addHelpText("after", "\nIt needs the package pg, and no broker.\n\nExample:\n  hopline outbox status");
   const subcommand = (name: string, description: string, example: string): Command =>
     outbox
       .command(name, { isDefault: name === "status" })
       .description(description)
-      .option("--database-url <url>", "the database (default: DATABASE_URL)", onlyText)
+      .option("--database-url <url>", "the database (default: DATABASE_URL, which other users cannot see)", onlyText)
       .option("--schema <name>", schemaHelp, onlyText)
       .option("--table <name>", "the table (default: hopline_outbox)", onlyText)
       .option("--service <name>", "only this service's rows", onlyText)
@@ -34,7 +34,7 @@ export function register(program: Command): void {
       .addHelpText("after", `\nExample:\n  hopline outbox ${name} ${example}`);
   const changing = (name: "retry" | "discard", description: string, example: string): Command =>
     subcommand(name, description, example)
-      .argument("[positions...]", "the rows' numbers, as list shows them", position)
+      .argument("[positions...]", "the rows' numbers, as list shows them; it exits 1 if one is not set aside", position)
       .option("--all", "every row that is set aside")
       .action((positions: string[], options: Options) => change(name, positions, options));
 
@@ -42,14 +42,17 @@ export function register(program: Command): void {
   subcommand("list", "list the rows that are set aside, and why", "--service billing")
     .option("-n, --limit <number>", "at most so many, oldest first", wholeNumber(1), 100)
     .action(list);
-  changing("retry", "have the relay try rows again", "--all --service billing");
-  changing("discard", "delete rows for good", "17 18").option("-y, --yes", "delete without asking");
+  changing("retry", "have the relay try rows again, ahead of later ones", "--all --service billing");
+  changing("discard", "delete rows for good", "17 18").option(
+    "-y, --yes",
+    "delete without asking; needed without a terminal",
+  );
   outbox
     .command("sql")
     .description("print the SQL that creates the tables of the outbox and the inbox")
     .option("--schema <name>", schemaHelp, onlyText)
-    .option("--outbox-table <name>", "(default: hopline_outbox)", onlyText)
-    .option("--inbox-table <name>", "(default: hopline_inbox)", onlyText)
+    .option("--outbox-table <name>", "the outbox's table (default: hopline_outbox)", onlyText)
+    .option("--inbox-table <name>", "the inbox's table (default: hopline_inbox)", onlyText)
     .addHelpText("after", "\nExample:\n  hopline outbox sql > migrations/hopline.sql")
     .action(async (options: MigrateOptions) => {
       const { migrationSql } = await import("hopline/postgres");

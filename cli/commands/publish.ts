@@ -26,17 +26,23 @@ export function register(program: Command): void {
     .description("send an event to a stream, an exchange or a queue")
     .argument("<key>", "the routing key, which is also the event's type");
   addDestinationOptions(command).addOption(
-    new Option("--queue <name>", "send straight to this queue").argParser(someText).conflicts(["stream", "exchange"]),
+    new Option("--queue <name>", "send straight to this queue, and fail if it is missing")
+      .argParser(someText)
+      .conflicts(["stream", "exchange"]),
   );
   addOutgoingOptions(command)
     .option("--id <id>", "the event's id (default: a random UUID)", someText)
     .option("--subject <subject>", "what the event is about", someText)
     .option("--correlation-id <id>", "the flow that it belongs to", someText)
-    .addOption(new Option("--delay <ms>", "hold it back").argParser(wholeNumber(1)).conflicts(["ttl", "mandatory"]))
+    .addOption(
+      new Option("--delay <ms>", "hold it back; this creates a missing stream")
+        .argParser(wholeNumber(1))
+        .conflicts(["ttl", "mandatory"]),
+    )
     .option("--ttl <ms>", "discard it if it is not delivered within this time", wholeNumber(0))
     .option("--priority <number>", "from 0 to 255", wholeNumber(0))
-    .option("--mandatory", "fail if no queue takes it, as with --queue")
-    .option("--declare", "create the stream or exchange if it does not exist")
+    .option("--mandatory", "exit 1 if no queue takes it, which otherwise is only said")
+    .option("--declare", "create a missing stream, or with --exchange-type a missing exchange")
     .option("--json", "report as JSON");
   addBrokerOptions(command, "management", "ladder")
     .addHelpText("after", `\nExample:\n  hopline publish Order.Created '{"orderId":"A-17"}'`)

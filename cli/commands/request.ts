@@ -13,6 +13,12 @@ interface Options extends BrokerFlags, OutgoingFlags {
   json?: boolean;
 }
 
+const help = `
+It exits 1 if the handler throws, or no reply comes in time.
+
+Example:
+  hopline request billing Invoice.Generate '{"orderId":"A-17"}'`;
+
 export function register(program: Command): void {
   const command = program
     .command("request")
@@ -22,9 +28,7 @@ export function register(program: Command): void {
   addOutgoingOptions(command)
     .option("--timeout <ms>", "how long to wait for the reply", wholeNumber(1), 30_000)
     .option("--json", "print the reply with its attributes and headers");
-  addBrokerOptions(command)
-    .addHelpText("after", `\nExample:\n  hopline request billing Invoice.Generate '{"orderId":"A-17"}'`)
-    .action(run);
+  addBrokerOptions(command).addHelpText("after", help).action(run);
 }
 
 async function run(service: string, key: string, argument: string | undefined, options: Options): Promise<void> {

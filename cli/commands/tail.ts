@@ -23,19 +23,31 @@ interface Options extends BrokerFlags, DestinationFlags {
 
 const excerptLength = 500;
 
+const help = `
+While it watches, its keys count as routable, for mandatory publishers and for
+an alternate exchange. If it falls 10,000 messages or 64 MiB behind, it misses
+the oldest. It exits 1 if the connection is lost.
+
+Example:
+  hopline tail 'Order.#'`;
+
 export function register(program: Command): void {
   const command = program
     .command("tail")
     .description("watch a stream or an exchange through a temporary queue, taking nothing from anyone")
     .argument("[keys...]", "routing keys or patterns (default: all)");
   addDestinationOptions(command)
-    .option("--match <name=value>", "on a headers exchange, a header to bind by; repeatable", headerValues)
+    .option(
+      "--match <name=value>",
+      "on a headers exchange, a header to bind by; name:=2 gives a JSON value; repeatable",
+      headerValues,
+    )
     .option("--source <service>", "show only what this service sends; repeatable", manyTexts)
-    .option("-n, --count <number>", "end after so many messages", wholeNumber(1))
-    .option("--full", "show every header, and the whole body")
-    .option("--declare", "create the stream or exchange if it does not exist")
+    .option("-n, --count <number>", "end after so many messages (default: at Ctrl-C)", wholeNumber(1))
+    .option("--full", `show every header, and the whole body (default: its first ${excerptLength} characters)`)
+    .option("--declare", "create a missing stream, or with --exchange-type a missing exchange")
     .option("--json", "print a line of JSON for each message");
-  addBrokerOptions(command, "management").addHelpText("after", "\nExample:\n  hopline tail 'Order.#'").action(run);
+  addBrokerOptions(command, "management").addHelpText("after", help).action(run);
 }
 
 async function run(given: string[], options: Options): Promise<void> {

@@ -25,30 +25,51 @@ interface Options {
 
 const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
+const help = `
+The broker's user must be an administrator. The runner works in vhosts named
+hopline-tck-<random>, and removes them unless it is killed. It exits 1 if a
+scenario fails, a known failure passes, or none can be run.
+
+Example:
+  hopline tck --adapter hopline-tck-adapter --level core,wire`;
+
 export function register(program: Command): void {
   const collect = (value: string, earlier: string[] = []): string[] => [...earlier, value];
   const number = (value: string): number => (value.trim() === "" ? Number.NaN : Number(value));
   program
     .command("tck")
     .description("run the conformance kit against an adapter, on the broker that RABBITMQ_URL names")
-    .requiredOption("--adapter <executable>", "the adapter to test")
+    .requiredOption("--adapter <executable>", "the adapter to test: a path, or a name on the PATH")
     .option("--level <level>", "core, wire, behaviour or resilience; repeat it or use commas (default: all)", collect)
-    .option("--origin <origin>", "gomessaging or hopline: run only the requirements behind that verdict")
-    .option("--scenarios <file>", "run this file, in gomessaging's format, in place of the built-in scenarios")
+    .option(
+      "--origin <origin>",
+      "gomessaging or hopline: run only the requirements behind that verdict (default: both)",
+    )
+    .option(
+      "--scenarios <file>",
+      "run this file, in gomessaging's format, as core, and other levels only if --level names them",
+    )
     .option(
       "--filter <text>",
       "run the scenarios whose name holds this, or whose requirement it is; repeatable",
       collect,
     )
-    .option("--known-failures <file>", "a JSON list of requirements or scenarios that may fail, and must not pass")
-    .option("--seed <number>", "repeat the names, nonces and fault points of an earlier run", number)
-    .option("--jobs <number>", "scenarios to run at once (default: 4)", number)
+    .option(
+      "--known-failures <file>",
+      "requirements or scenarios that may fail, and must not pass: a JSON list, or an object with reasons",
+    )
+    .option("--seed <number>", "repeat the names, nonces and fault points of an earlier run (default: random)", number)
+    .option(
+      "--jobs <number>",
+      "scenarios to run at once, up to 64; lower it on an overloaded broker (default: 4)",
+      number,
+    )
     .option("--wait <ms>", "how long a delivery may take; a recovery gets four times as long (default: 5000)", number)
     .option("--strict", "also fail for a warning, or a scenario that was not run")
     .option("--json <file>", "write a JSON report")
     .option("--junit <file>", "write a JUnit report")
     .option("--markdown <file>", "write a Markdown report")
-    .addHelpText("after", "\nExample:\n  hopline tck --adapter hopline-tck-adapter --level core,wire")
+    .addHelpText("after", help)
     .action(run);
 }
 

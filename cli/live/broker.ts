@@ -15,11 +15,11 @@ export interface BrokerFlags {
 }
 
 const brokerOptions = {
-  url: ["--url <url>", "the broker (default: RABBITMQ_URL)"],
+  url: ["--url <url>", "the broker (default: RABBITMQ_URL, which other users cannot see)"],
   vhost: ["--vhost <name>", "the vhost (default: the one in the broker's URL)"],
   management: [
     "--management-url <url>",
-    "its HTTP API (default: RABBITMQ_MANAGEMENT_URL, or port 15672 of the broker)",
+    "its HTTP API, by default with the broker's login (default: RABBITMQ_MANAGEMENT_URL unless --url names another broker, or else port 15672, with TLS 15671)",
   ],
   ladder: ["--delay-prefix <prefix>", `the services' delayPrefix (default: ${defaultDelayPrefix})`],
 } as const;

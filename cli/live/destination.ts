@@ -26,7 +26,12 @@ export function addDestinationOptions(command: Command): Command {
   return command
     .option("--stream <name>", `the stream (default: ${DefaultEventExchangeName})`, someText)
     .addOption(exchange.argParser(someText).conflicts("stream"))
-    .addOption(new Option("--exchange-type <type>", "how that exchange routes").choices(exchangeTypes));
+    .addOption(
+      new Option(
+        "--exchange-type <type>",
+        "how that exchange routes, where neither its name nor the management API tells",
+      ).choices(exchangeTypes),
+    );
 }
 
 /** A stream, or an external exchange. */

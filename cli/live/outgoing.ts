@@ -7,6 +7,7 @@ import { JsonScanner } from "../input/json-scanner.js";
 import { someText } from "../option-values.js";
 import { isJsonType } from "./content.js";
 import { headerValues } from "./header-values.js";
+import { cliService } from "./names.js";
 
 /** The transport's `maxMessageBytes`, and RabbitMQ 4's `max_message_size`. */
 const maxMebibytes = 16;
@@ -26,11 +27,15 @@ export interface OutgoingFlags {
 /** Adds the payload, which is the last argument, and the options that go with it. */
 export function addOutgoingOptions(command: Command): Command {
   return command
-    .argument("[payload]", "the payload as JSON, or - for standard input")
+    .argument("[payload]", `the payload as JSON of up to ${maxMebibytes} MiB, or - for standard input`)
     .option("-f, --file <file>", "read the payload from this file", someText)
     .option("--content-type <type>", "for a payload that is not JSON; it is sent byte for byte", someText)
-    .option("-H, --header <name=value>", "a header, or with ce- a CloudEvents attribute; repeatable", headerValues)
-    .addOption(new Option("--source <service>", "the service to send as").default("hopline-cli").argParser(someText));
+    .option(
+      "-H, --header <name=value>",
+      "a header, or with ce- a CloudEvents attribute; name:=2 gives a JSON value; repeatable",
+      headerValues,
+    )
+    .addOption(new Option("--source <service>", "the service to send as").default(cliService).argParser(someText));
 }
 
 /** The bytes to send, and their type. JSON is checked, and goes as UTF-8 with its numbers as they were written. */
