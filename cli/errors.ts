@@ -1,3 +1,5 @@
+import type { HoplineError } from "hopline";
+
 /** What `hopline` exits with. */
 export const ExitCode = { ok: 0, failure: 1, wrongCall: 2 } as const;
 
@@ -23,4 +25,14 @@ export function reasonOf(error: unknown): string {
 /** The text, with the password of any URL in it hidden. */
 export function withoutPasswords(text: string): string {
   return text.replace(/(:\/\/[^\s:/]*:)\S*@/g, "$1***@");
+}
+
+/** The code of an error from the library. */
+export function codeOf(error: unknown): HoplineError["code"] | undefined {
+  return (error as HoplineError | undefined)?.code;
+}
+
+/** Throws the error again. What the library refuses as an option came from the command line. */
+export function blameCall(error: unknown): never {
+  throw codeOf(error) === "INVALID_OPTION" ? new WrongCall(reasonOf(error), { cause: error }) : error;
 }

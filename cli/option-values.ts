@@ -24,10 +24,3 @@ export function wholeNumber(min: number): (value: string) => number {
     throw new InvalidArgumentError(`It must be a whole number, ${min} or more.`);
   };
 }
-
-/** Gathers `name=value` pairs. */
-export function namedValues(pair: string, earlier: Record<string, string> = {}): Record<string, string> {
-  const at = pair.indexOf("=");
-  if (at < 1) throw new InvalidArgumentError("It must be name=value.");
-  return { ...earlier, [pair.slice(0, at)]: pair.slice(at + 1) };
-}

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { ConsumableEvent, Handler } from "hopline";
 import { Inbox, Outbox } from "hopline/postgres";
 import type { PoolClient } from "pg";
+import { spreadOf } from "../results.js";
 import { type Order, routingKey } from "../workload.js";
 import { order, publish, type Stage, timed } from "./stage.js";
 
@@ -99,5 +100,5 @@ async function latency(stage: Stage, count: number, relaysItself: boolean): Prom
     await handled;
     latencies.push(performance.now() - committedAt);
   }
-  return latencies.sort((a, b) => a - b)[count >> 1] as number;
+  return spreadOf(latencies).median;
 }

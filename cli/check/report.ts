@@ -1,5 +1,6 @@
 import type { Finding } from "hopline/spec";
 import { printable } from "../../spec/text.js";
+import { findingText, sentenceOf } from "../finding-text.js";
 import { standardInput } from "../input/files.js";
 import type { Place } from "../input/topology-files.js";
 import { count, jsonPieces, paint } from "../terminal.js";
@@ -26,10 +27,8 @@ export const reportFormats = { text, json: jsonPieces, github } satisfies Record
 >;
 
 function* text(report: Report): Iterable<string> {
-  for (const { file, line, severity, code, service, message, fix } of report.findings) {
-    const heading = `${paint("bold", `${file}:${line}:`)} ${paint(severity === "error" ? "red" : "yellow", severity)} ${code}`;
-    yield `${heading}\n  ${printable(sentence(service, message))}\n  ${paint("dim", fix)}\n\n`;
-  }
+  for (const finding of report.findings)
+    yield `${paint("bold", `${finding.file}:${finding.line}:`)} ${findingText(finding)}`;
   for (const entry of report.unusedAccepted) yield `${paint("dim", unused(entry))}\n`;
   yield `${paint(report.passed ? "green" : "red", summary(report))}\n`;
 }
@@ -38,16 +37,13 @@ function* text(report: Report): Iterable<string> {
 function* github(report: Report): Iterable<string> {
   const data = (value: string): string => printable(value).replaceAll("%", "%25");
   const property = (value: string): string => data(value).replaceAll(":", "%3A").replaceAll(",", "%2C");
-  for (const { file, line, severity, code, service, message, fix } of report.findings) {
+  for (const finding of report.findings) {
+    const { file, line, severity, code, fix } = finding;
     const place = file === standardInput ? "" : `file=${property(file)},line=${line},`;
-    yield `::${severity} ${place}title=${code}::${data(sentence(service, message))}%0A${data(fix)}\n`;
+    yield `::${severity} ${place}title=${code}::${data(sentenceOf(finding))}%0A${data(fix)}\n`;
   }
   for (const entry of report.unusedAccepted) yield `::notice::${data(unused(entry))}\n`;
   yield `${summary(report)}\n`;
-}
-
-function sentence(service: string, message: string): string {
-  return service ? `service ${JSON.stringify(service)}: ${message}` : message;
 }
 
 function unused(entry: Acceptance): string {

@@ -5,6 +5,7 @@ import type { BindingInfo } from "hopline/tck";
 import { printable } from "../../spec/text.js";
 import { confirm, remark, requireSomeoneToAsk } from "../dialogue.js";
 import { ExitCode, reasonOf } from "../errors.js";
+import { findingText } from "../finding-text.js";
 import { readAmqpTopologies } from "../input/amqp-topologies.js";
 import { filesHelp } from "../input/topology-files.js";
 import { addBrokerOptions, Broker, type BrokerFlags } from "../live/broker.js";
@@ -146,11 +147,7 @@ function text({ passed, vhost, services, findings, pruned }: Report): string {
   const removals = pruned.map(({ queue, routingKey }) => {
     return `${paint("green", "unbound")} ${printable(`${JSON.stringify(routingKey)} from queue ${JSON.stringify(queue)}`)}\n`;
   });
-  const entries = findings.map(({ severity, code, service, message, fix }) => {
-    const sentence = service ? `service ${JSON.stringify(service)}: ${message}` : message;
-    const heading = `${paint(severity === "error" ? "red" : "yellow", severity)} ${code}`;
-    return `${heading}\n  ${printable(sentence)}\n  ${paint("dim", fix)}\n\n`;
-  });
+  const entries = findings.map(findingText);
   const errors = findings.filter(({ severity }) => severity === "error").length;
   const warnings = findings.length > errors ? `, ${count(findings.length - errors, "warning")}` : "";
   const verdict = `${passed ? "no drift" : count(errors, "error")}${warnings}`;

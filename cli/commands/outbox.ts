@@ -1,10 +1,10 @@
 import { type Command, InvalidArgumentError } from "commander";
 import type { MigrateOptions } from "hopline/postgres";
 import { confirm, remark, requireSomeoneToAsk } from "../dialogue.js";
-import { WrongCall } from "../errors.js";
+import { blameCall, WrongCall } from "../errors.js";
 import { onlyText, wholeNumber } from "../option-values.js";
 import { backlogText, rowsText } from "../outbox/report.js";
-import { asCalled, type TableFlags, withRows } from "../outbox/table.js";
+import { type TableFlags, withRows } from "../outbox/table.js";
 import { count, deliver, toJson } from "../terminal.js";
 
 interface Options extends TableFlags {
@@ -54,10 +54,12 @@ export function register(program: Command): void {
     .option("--outbox-table <name>", "the outbox's table (default: hopline_outbox)", onlyText)
     .option("--inbox-table <name>", "the inbox's table (default: hopline_inbox)", onlyText)
     .addHelpText("after", "\nExample:\n  hopline outbox sql > migrations/hopline.sql")
-    .action(async (options: MigrateOptions) => {
-      const { migrationSql } = await import("hopline/postgres");
-      await deliver(await asCalled(() => migrationSql(options)));
-    });
+    .action((options: MigrateOptions) => printSql(options).catch(blameCall));
+}
+
+async function printSql(options: MigrateOptions): Promise<void> {
+  const { migrationSql } = await import("hopline/postgres");
+  await deliver(migrationSql(options));
 }
 
 function position(typed: string, earlier: readonly string[] = []): string[] {

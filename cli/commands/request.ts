@@ -1,7 +1,8 @@
 import type { Command } from "commander";
 import type { Codec, EncodedMessage } from "hopline";
 import { remark } from "../dialogue.js";
-import { addBrokerOptions, Broker, type BrokerFlags, codeOf } from "../live/broker.js";
+import { codeOf } from "../errors.js";
+import { addBrokerOptions, Broker, type BrokerFlags } from "../live/broker.js";
 import { intercept } from "../live/content.js";
 import { MessageReport } from "../live/message-report.js";
 import { addOutgoingOptions, type OutgoingFlags, readPayload } from "../live/outgoing.js";

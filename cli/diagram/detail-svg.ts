@@ -29,7 +29,7 @@ ${kinds.map((kind) => `.link.${kind} { stroke: ${colours[kind]}; marker-end: url
 /** Draws each card with all its rows. These name their kind in a verb, for those who cannot tell the colours apart. */
 export function detailDrawing(picture: Picture, layout: Layout): Drawing {
   const shapes = [
-    `<defs><style>${styles}</style>${arrowheads(8)}</defs>`,
+    `<defs><style>${styles}</style>${arrowheads()}</defs>`,
     ...picture.links.map((link) => drawLink(link, layout)),
     ...picture.cards.map((card) => drawCard(card, layout)),
   ].join("\n");

@@ -45,7 +45,7 @@ export function overviewDrawing(overview: Overview, layout: OverviewLayout, pict
   const drawMember = (member: Member): string => drawService(member, cards.get(member.name) as Card, layout);
   const { lines, arcs, density } = layout;
   const shapes = [
-    `<defs><style>${styles}.overview text { font-size: ${density.font}px }</style>${arrowheads(8)}</defs>`,
+    `<defs><style>${styles}.overview text { font-size: ${density.font}px }</style>${arrowheads()}</defs>`,
     '<g class="overview">',
     // The heaviest come last, and so lie on top.
     ...lines.map(({ bundle, path }, index) => drawBundle(bundle, path, index)).reverse(),

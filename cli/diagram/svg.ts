@@ -28,11 +28,11 @@ ${shapes}
 `;
 }
 
-export function arrowheads(size: number): string {
+export function arrowheads(): string {
   return Object.entries(colours)
     .map(
       ([kind, colour]) =>
-        `<marker id="arrow-${kind}" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="${size}" markerHeight="${size}" markerUnits="userSpaceOnUse" orient="auto-start-reverse"><path d="M0,0L8,4L0,8z" fill="${colour}"/></marker>`,
+        `<marker id="arrow-${kind}" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="8" markerHeight="8" markerUnits="userSpaceOnUse" orient="auto-start-reverse"><path d="M0,0L8,4L0,8z" fill="${colour}"/></marker>`,
     )
     .join("");
 }

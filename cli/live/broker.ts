@@ -1,9 +1,9 @@
 import { unescape as percentDecode } from "node:querystring";
 import type { Command } from "commander";
-import type { Connection, ConnectionOptions, HoplineError } from "hopline";
+import type { Connection, ConnectionOptions } from "hopline";
 import type { ManagementApi } from "hopline/tck";
 import { defaultDelayPrefix } from "../../spec/retry-names.js";
-import { reasonOf, WrongCall } from "../errors.js";
+import { blameCall, reasonOf, WrongCall } from "../errors.js";
 import { someText } from "../option-values.js";
 
 /** The options by which a live command finds its broker. */
@@ -114,14 +114,4 @@ export class Broker {
       await connection?.close({ timeoutMs: 1000 });
     }
   }
-}
-
-/** The code of an error from the transport. */
-export function codeOf(error: unknown): HoplineError["code"] | undefined {
-  return (error as HoplineError | undefined)?.code;
-}
-
-/** Throws the error again. What the transport refuses as an option came from the command line. */
-export function blameCall(error: unknown): never {
-  throw codeOf(error) === "INVALID_OPTION" ? new WrongCall(reasonOf(error), { cause: error }) : error;
 }

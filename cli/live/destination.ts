@@ -3,9 +3,9 @@ import type { ExternalExchange } from "hopline";
 import { DefaultEventExchangeName, topicExchangeName } from "hopline/spec";
 import { Spelling } from "../../spec/checks/spelling.js";
 import { quote } from "../../spec/text.js";
-import { WrongCall } from "../errors.js";
+import { codeOf, WrongCall } from "../errors.js";
 import { someText } from "../option-values.js";
-import { type Broker, codeOf } from "./broker.js";
+import type { Broker } from "./broker.js";
 import { readExchangeName } from "./names.js";
 
 export type ExchangeType = ExternalExchange["type"];

@@ -1,10 +1,11 @@
 import { InvalidArgumentError } from "commander";
 import type { Headers } from "hopline/spec";
-import { namedValues } from "../option-values.js";
 
 /** Gathers `name=text` and `name:=json` pairs. To a headers exchange, the number 2 and the text "2" differ. */
 export function headerValues(pair: string, earlier: Headers = {}): Headers {
-  const [name, value] = Object.entries(namedValues(pair))[0] as [string, string];
+  const at = pair.indexOf("=");
+  if (at < 1) throw new InvalidArgumentError("It must be name=value.");
+  const [name, value] = [pair.slice(0, at), pair.slice(at + 1)];
   if (!/.:$/s.test(name)) return { ...earlier, [name]: value };
   try {
     return { ...earlier, [name.slice(0, -1)]: JSON.parse(value) };

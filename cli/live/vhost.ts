@@ -2,7 +2,8 @@ import type { ConnectionOptions, QueueCountOptions, QueueCounts } from "hopline"
 import type { BindingInfo, ExchangeInfo, ManagementError, QueueInfo } from "hopline/tck";
 import { readPartitionName } from "../../spec/partition-names.js";
 import { readLadderName } from "../../spec/retry-names.js";
-import { type Broker, codeOf } from "./broker.js";
+import { codeOf } from "../errors.js";
+import type { Broker } from "./broker.js";
 import { cliService, Ladders } from "./names.js";
 import { type LivePartitions, partitionsIn } from "./partitions.js";
 import { type Obstacle, type Readers, readReaders } from "./readers.js";

@@ -1,5 +1,5 @@
 import type { OutboxRows } from "hopline/postgres";
-import { reasonOf, WrongCall } from "../errors.js";
+import { blameCall, reasonOf, WrongCall } from "../errors.js";
 
 /** The options that say where the table is. */
 export interface TableFlags {
@@ -25,17 +25,10 @@ export async function withRows<T>(flags: TableFlags, work: (rows: OutboxRows) =>
   const { OutboxRows } = await import("hopline/postgres");
   const pool = new pg.Pool({ connectionString: databaseUrl, connectionTimeoutMillis: connectTimeoutMs, max: 1 });
   try {
-    return await asCalled(() => work(new OutboxRows<unknown>({ pool, schema, table })));
+    return await work(new OutboxRows<unknown>({ pool, schema, table }));
+  } catch (error) {
+    return blameCall(error);
   } finally {
     await pool.end();
-  }
-}
-
-/** What the library refuses as an option came from the command line. */
-export async function asCalled<T>(work: () => T): Promise<Awaited<T>> {
-  try {
-    return await work();
-  } catch (error) {
-    throw (error as { code?: unknown }).code === "INVALID_OPTION" ? new WrongCall(reasonOf(error)) : error;
   }
 }

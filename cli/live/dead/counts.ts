@@ -1,6 +1,6 @@
 import type { QueueCounts } from "hopline";
-import { reasonOf } from "../../errors.js";
-import { type Broker, codeOf } from "../broker.js";
+import { codeOf, reasonOf } from "../../errors.js";
+import type { Broker } from "../broker.js";
 import { cliService } from "../names.js";
 
 /** What the broker says of a queue now. */

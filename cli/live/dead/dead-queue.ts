@@ -1,7 +1,7 @@
 import type { ParkedChangeOptions, ParkedMessage, ParkedOptions, ParkedProgress } from "hopline";
 import { deadQueueName } from "../../../spec/retry-names.js";
-import { reasonOf } from "../../errors.js";
-import { type Broker, blameCall } from "../broker.js";
+import { blameCall, reasonOf } from "../../errors.js";
+import type { Broker } from "../broker.js";
 import { Progress } from "../progress.js";
 import { withCounter } from "./counts.js";
 import { inTurn } from "./turn.js";

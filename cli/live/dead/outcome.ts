@@ -73,6 +73,6 @@ export function noMatch(name: string, holdsAny: boolean): Error {
   return new Error(`${quote(name)} has ${held}. "hopline dead list" shows what there is.`);
 }
 
-function sum(queues: readonly Changed[], figure: "total" | "examined" | "matched" | "done"): number {
+function sum(queues: readonly Changed[], figure: "total" | "matched" | "done"): number {
   return queues.reduce((total, each) => total + each[figure], 0);
 }
