@@ -7,10 +7,10 @@ import { seconds } from "./figures.js";
 import { listingsIn } from "./listings.js";
 import { overlapsIn } from "./overlaps.js";
 import type { Outcome, Recovery } from "./report.js";
+import { runLogIn } from "./run-log.js";
 import { type Fault, type FaultKind, schedule } from "./schedule.js";
 import { stallsIn } from "./stalls.js";
 import { type Load, System } from "./system.js";
-import { tellerFor } from "./teller.js";
 import { services } from "./workload.js";
 
 export type RunOptions = Load &
@@ -24,14 +24,14 @@ const recoverWithinMs = 120_000;
 
 /** Publishes until `faults` faults have struck and `events` events are confirmed, then accounts for every event. */
 export async function runChaos(options: RunOptions, folder: string): Promise<Outcome> {
-  const tell = tellerFor(folder);
-  tell(`Seed ${options.seed}. Starting a cluster of three nodes.`);
+  const log = runLogIn(folder);
+  log(`Seed ${options.seed}. Starting a cluster of three nodes.`);
   const cluster = await startCluster(3, clusterOptions(options));
   const system = new System(cluster, folder);
   try {
     const { version } = cluster;
     const changed = [...cluster.changedSettings, ...(await setPolicy(system.management, version, options))];
-    tell(`RabbitMQ ${version}. Settings that differ from its defaults: ${changed.join(", ") || "none"}.`);
+    log(`RabbitMQ ${version}. Settings that differ from its defaults: ${changed.join(", ") || "none"}.`);
     await system.start(options);
     const startedAt = Date.now();
     const recoveries: Recovery[] = [];
@@ -42,7 +42,7 @@ export async function runChaos(options: RunOptions, folder: string): Promise<Out
         const { victim, recoveryMs } = await inflict(system, fault);
         recoveries.push({ kind: fault.kind, recoveryMs });
         const number = `${recoveries.length}/${options.faults}`.padStart(7);
-        tell(`${number}  ${fault.kind.padEnd(23)}${victim.padEnd(19)} recovered in ${seconds(recoveryMs)}`);
+        log(`${number}  ${fault.kind.padEnd(23)}${victim.padEnd(19)} recovered in ${seconds(recoveryMs)}`);
       }
       while (!(await system.until(() => system.ledger.confirmed >= options.events, 1_000))) {
         await flowing(system, "the last fault");
@@ -57,7 +57,7 @@ export async function runChaos(options: RunOptions, folder: string): Promise<Out
     const durationMs = Date.now() - startedAt;
     if (!(await listsAgain(system))) mishaps.push("the dead queues could not be listed after the last fault");
     await Promise.all(system.listers.map((worker) => worker.stop()));
-    tell("Waiting for the queues to drain.");
+    log("Waiting for the queues to drain.");
     const holding = await drain(system, deadLetterRetryMs(options));
     for (const { name, messages } of holding) mishaps.push(`${name} still holds ${messages} messages`);
     const endedAt = Date.now();

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { startBroker, startPostgres } from "hopline/tck";
 import { seconds } from "../figures.js";
+import { runLogIn } from "../run-log.js";
 import { deal } from "../schedule.js";
-import { tellerFor } from "../teller.js";
 import { queueOf } from "../workload.js";
 import { faultsIn, readBooks, renderBooks } from "./books.js";
 import { type TransferFaultKind, transferFaultKinds, transferStrikes } from "./faults.js";
@@ -19,8 +19,8 @@ const recoverWithinMs = 120_000;
 
 /** Transfers money until all the faults have struck and enough has been committed. Resolves to what is wrong. */
 export async function runTransfers(options: TransferOptions, folder: string): Promise<string[]> {
-  const tell = tellerFor(folder);
-  tell(
+  const log = runLogIn(folder);
+  log(
     `Seed ${options.seed}. Starting RabbitMQ and PostgreSQL${options.without ? `, without the ${options.without}` : ""}.`,
   );
   const [broker, postgres] = await Promise.all([startBroker({ tuned: false }), startPostgres()]);
@@ -28,13 +28,13 @@ export async function runTransfers(options: TransferOptions, folder: string): Pr
   try {
     await system.start(options);
     const [{ server_version: version }] = (await system.pool.query("show server_version")).rows;
-    tell(`RabbitMQ ${broker.version}, PostgreSQL ${version}.`);
+    log(`RabbitMQ ${broker.version}, PostgreSQL ${version}.`);
     const startedAt = Date.now();
     const mishaps: string[] = [];
     // The transfers so far still get their reckoning, which is the best clue to what went wrong.
-    await disturb(system, options, tell).catch((error: Error) => mishaps.push(error.message));
+    await disturb(system, options, log).catch((error: Error) => mishaps.push(error.message));
     await Promise.all(system.writers.map((worker) => worker.stop()));
-    tell(`The writers have stopped after ${seconds(Date.now() - startedAt)}. Waiting for the rest.`);
+    log(`The writers have stopped after ${seconds(Date.now() - startedAt)}. Waiting for the rest.`);
     if (!(await system.until(() => isIdle(system), recoverWithinMs))) mishaps.push("messages are left over");
     await Promise.all(system.workers.map((worker) => worker.stop()));
 
@@ -47,7 +47,7 @@ export async function runTransfers(options: TransferOptions, folder: string): Pr
   }
 }
 
-async function disturb(system: TransferSystem, options: TransferOptions, tell: (line: string) => void): Promise<void> {
+async function disturb(system: TransferSystem, options: TransferOptions, log: (line: string) => void): Promise<void> {
   // Without the outbox, no relay has anything to send.
   const possible = transferFaultKinds.filter((kind) => options.without !== "outbox" || !kind.includes("relay"));
   await flowing(system, "the start");
@@ -58,7 +58,7 @@ async function disturb(system: TransferSystem, options: TransferOptions, tell: (
     const victim = await transferStrikes[fault.kind](system, fault);
     const recoveryMs = await flowing(system, `${fault.kind} on ${victim}`);
     const number = `${n + 1}/${options.faults}`.padStart(7);
-    tell(`${number}  ${fault.kind.padEnd(24)}${victim.padEnd(24)} recovered in ${seconds(recoveryMs)}`);
+    log(`${number}  ${fault.kind.padEnd(24)}${victim.padEnd(24)} recovered in ${seconds(recoveryMs)}`);
   }
   await committed(system, options.transfers);
 }

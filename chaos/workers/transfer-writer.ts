@@ -7,7 +7,7 @@ import { settingsOf } from "./runtime.js";
 const settings = settingsOf<"transfer-writer">();
 // The writers leave the sending to relays in processes of their own, which are writers without a rate.
 const bank = joinBank(settings, "accounts", settings.perSecond === 0);
-const lanes = settings.perSecond === 0 ? 0 : 3;
+const loops = settings.perSecond === 0 ? 0 : 3;
 const life = randomBytes(4).toString("hex");
 let count = 0;
 let isStopping = false;
@@ -26,8 +26,8 @@ async function transfer(): Promise<void> {
   bank.reach("after-commit");
 }
 
-async function lane(): Promise<void> {
-  while (!isStopping) await Promise.all([transfer().catch(() => {}), sleep((1000 * lanes) / settings.perSecond)]);
+async function keepTransferring(): Promise<void> {
+  while (!isStopping) await Promise.all([transfer().catch(() => {}), sleep((1000 * loops) / settings.perSecond)]);
 }
 
 let running: Promise<unknown> | undefined;
@@ -35,4 +35,4 @@ await bank.run(async () => {
   isStopping = true;
   await running;
 });
-running = Promise.all(Array.from({ length: lanes }, lane));
+running = Promise.all(Array.from({ length: loops }, keepTransferring));

@@ -9,10 +9,10 @@ import { Reader } from "./failures/reader.js";
 import { Readings } from "./failures/readings.js";
 import { changingRoutes, readingRoutes } from "./failures/routes.js";
 import { Runner } from "./failures/runner.js";
+import { ConditionTimer } from "./figures/condition-timer.js";
 import { overviewIn } from "./figures/overview.js";
 import type { CountParked } from "./figures/rows.js";
 import { type Sample, Sampler } from "./figures/sampler.js";
-import { Spells } from "./figures/spells.js";
 import type { Call } from "./http/call.js";
 import { Refusal } from "./http/refusal.js";
 import type { Routes } from "./http/server.js";
@@ -37,13 +37,13 @@ export function routesFor(broker: Broker, options: ConsoleOptions): Routes {
   const { topologies, groups, allowsWrites, declares, stopping } = options;
   const declared = new Declared(topologies);
   const [sampler, readings] = [new Sampler(broker, { topologies, declared }), new Readings()];
-  const [spells, maps] = [new Spells(), new SystemMaps(declared, groups)];
+  const [timer, maps] = [new ConditionTimer(), new SystemMaps(declared, groups)];
   const needs = { broker, sampler, readings, runner: new Runner(broker, stopping) };
   return {
     "GET /api/overview": async (): Promise<Overview> => {
       const sample = await sampler.current();
       forgetEmptied(readings, sample);
-      const figures = overviewIn(sample, parkedIn(sample, readings), spells);
+      const figures = overviewIn(sample, parkedIn(sample, readings), timer);
       return { vhost: broker.vhost, allowsWrites, ...figures, revision: readings.revision };
     },
     "GET /api/map": async (): Promise<SystemMap> => {

@@ -4,7 +4,7 @@ import type { Broker } from "../../live/broker.js";
 import { turnQueueName } from "../../live/dead/turn.js";
 import { heldIn } from "../../live/held.js";
 import { countQueues } from "../../live/vhost.js";
-import { gently } from "../figures/queue-states.js";
+import { quickCount } from "../figures/queue-states.js";
 import { rowsOf } from "../figures/roster.js";
 import type { Sample, Sampler } from "../figures/sampler.js";
 import { explain, shown } from "../http/call.js";
@@ -72,7 +72,7 @@ export class Reader {
   /** Counting is far cheaper than a run, and most dead queues are empty. The statistics would miss the latest failures. */
   async #emptyAmong(names: readonly string[], { live }: Sample): Promise<Set<string>> {
     const isHeld = (name: string): boolean => !!heldIn(live.queues.get(name)) || live.queues.has(turnQueueName(name));
-    const counts = await countQueues(this.#needs.broker, live, names, () => {}, gently);
+    const counts = await countQueues(this.#needs.broker, live, names, () => {}, quickCount);
     const isIdle = (name: string): boolean => counts.get(name)?.messages === 0 && counts.get(name)?.consumers === 0;
     return new Set(names.filter((name) => isIdle(name) && !isHeld(name)));
   }

@@ -2,13 +2,13 @@ import type { QueueInfo } from "hopline/tck";
 import { ownerOfDeadQueue } from "../../../spec/retry-names.js";
 import { quote } from "../../../spec/text.js";
 import type { Broker } from "../../live/broker.js";
-import type { DeadQueue, Onlooker, Run, RunOptions } from "../../live/dead/dead-queue.js";
+import type { DeadQueue, Run, RunObserver, RunOptions } from "../../live/dead/dead-queue.js";
 import { turnQueueName } from "../../live/dead/turn.js";
 import { countHeld, heldByAnother, heldIn, statisticsAgeMs } from "../../live/held.js";
 import { survivesBrowsing } from "../../live/keeping.js";
 import { countQueues, type VhostState } from "../../live/vhost.js";
 import type { RunProgress } from "../api.js";
-import { gently } from "../figures/queue-states.js";
+import { quickCount } from "../figures/queue-states.js";
 import type { Sample } from "../figures/sampler.js";
 
 export type ReportProgress = (progress: RunProgress) => void;
@@ -61,12 +61,12 @@ export class Runner {
       const way = `Use "hopline dead list", which copies the queue, with the name ${quote(owner)}.`;
       return { ...nothing, failure: new Error(`Its delivery limit is low, so a look could cost a message. ${way}`) };
     }
-    const onlooker = onlookerFor(owner, report);
+    const observer = observerFor(owner, report);
     const prepare = async (): Promise<void> => {
-      if (!cancel?.aborted) await this.#checkUnread(info, live, () => onlooker.waits(owner));
+      if (!cancel?.aborted) await this.#checkUnread(info, live, () => observer.waits(owner));
       cancel?.throwIfAborted();
     };
-    const run = await work(queue, { signal: this.#stopping, stopWaiting: cancel, onlooker, prepare });
+    const run = await work(queue, { signal: this.#stopping, stopWaiting: cancel, observer, prepare });
     if (run.examined > 0) this.#leftAt.set(deadQueue, Date.now());
     return run;
   }
@@ -82,14 +82,14 @@ export class Runner {
       const held = await countHeld(await this.#broker.management(), name);
       if (held > 0) throw new Error(heldByAnother(held));
     }
-    const counts = await countQueues(this.#broker, live, [name], () => {}, gently);
+    const counts = await countQueues(this.#broker, live, [name], () => {}, quickCount);
     const { consumers, isFromStatistics } = counts.get(name) ?? {};
     if (consumers && !isFromStatistics)
       throw new Error("Another program is reading it. Try again once that has ended.");
   }
 }
 
-function onlookerFor(queue: string, report: ReportProgress): Onlooker {
+function observerFor(queue: string, report: ReportProgress): RunObserver {
   let dueAt = 0;
   return {
     waits: () => report({ queue, isWaiting: true, total: 0, examined: 0, done: 0 }),

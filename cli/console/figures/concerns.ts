@@ -4,10 +4,10 @@ import { isSilent } from "../../live/vhost.js";
 import { someOf } from "../../suggestion.js";
 import type { Concern, QueueRow } from "../api.js";
 import { amount, duration } from "../wording.js";
+import type { ConditionTimer, Elapsed } from "./condition-timer.js";
 import { sum } from "./queue-states.js";
 import { rowsOf } from "./roster.js";
 import type { Sample } from "./sampler.js";
-import type { Spell, Spells } from "./spells.js";
 
 const byGravity: readonly Concern["code"][] = [
   "alarm",
@@ -28,10 +28,10 @@ const standstillMs = 30_000;
 type OfQueue = Omit<Concern, "services">;
 
 /** What needs attention, the gravest first. */
-export function concernsIn(sample: Sample, queues: readonly QueueRow[], spells: Spells): Concern[] {
-  spells.tidy(sample.takenAt);
+export function concernsIn(sample: Sample, queues: readonly QueueRow[], timer: ConditionTimer): Concern[] {
+  timer.tidy(sample.takenAt);
   const ofQueues = queues.flatMap((queue) => {
-    const all = [...flowConcerns(queue, sample, spells), ...parkedConcerns(queue, sample)];
+    const all = [...flowConcerns(queue, sample, timer), ...parkedConcerns(queue, sample)];
     return all.map((each) => ({
       ...each,
       queue: queue.name,
@@ -63,7 +63,7 @@ function* brokerConcerns({ alarms = [], nodesDown }: Sample): Iterable<Concern> 
   }
 }
 
-function* flowConcerns(queue: QueueRow, { live, states, takenAt }: Sample, spells: Spells): Iterable<OfQueue> {
+function* flowConcerns(queue: QueueRow, { live, states, takenAt }: Sample, timer: ConditionTimer): Iterable<OfQueue> {
   const { name, consumers, backlog, outgoing } = queue;
   if (live.ladders.has(name)) return;
   const named = `Queue ${quote(name)}`;
@@ -82,7 +82,7 @@ function* flowConcerns(queue: QueueRow, { live, states, takenAt }: Sample, spell
     yield { severity: "error", code: "queue-silent", title: "A queue does not answer", detail };
   }
 
-  const unread = spells.observe(`unread ${name}`, consumers === null ? undefined : consumers === 0, takenAt);
+  const unread = timer.observe(`unread ${name}`, consumers === null ? undefined : consumers === 0, takenAt);
   if (unread) yield* unreadConcerns(queue, unread);
   const inUnread = partitions.map((each) => states.get(each)).filter((each) => each?.consumers === 0);
   const stranded = sum(inUnread.map((each) => each?.ready ?? 0)) ?? 0;
@@ -93,7 +93,7 @@ function* flowConcerns(queue: QueueRow, { live, states, takenAt }: Sample, spell
   }
 
   const isStill = backlog === null || outgoing === null ? undefined : !!consumers && backlog > 0 && outgoing === 0;
-  const still = spells.observe(`still ${name}`, isStill, takenAt);
+  const still = timer.observe(`still ${name}`, isStill, takenAt);
   if (still && still.forMs >= standstillMs) {
     const title = `${amount(backlog ?? 0, "message")} standing still`;
     const detail = `${named} has a consumer, which has acknowledged nothing for ${duration(still.forMs)}. It may be paused or stuck.`;
@@ -101,7 +101,7 @@ function* flowConcerns(queue: QueueRow, { live, states, takenAt }: Sample, spell
   }
 }
 
-function* unreadConcerns({ name, backlog, expiresMs }: QueueRow, { forMs, sawStart }: Spell): Iterable<OfQueue> {
+function* unreadConcerns({ name, backlog, expiresMs }: QueueRow, { forMs, sawStart }: Elapsed): Iterable<OfQueue> {
   const named = `Queue ${quote(name)}`;
   const leftMs = expiresMs === null ? Number.POSITIVE_INFINITY : Math.max(expiresMs - forMs, 1000);
   const when = sawStart ? `in about ${duration(leftMs)}` : `within ${duration(leftMs)}, and perhaps much sooner`;

@@ -2,21 +2,21 @@ import { ownerOfDeadQueue } from "../../../spec/retry-names.js";
 import { readExchangeName } from "../../live/names.js";
 import type { Overview, ServiceRow } from "../api.js";
 import { concernsIn } from "./concerns.js";
+import type { ConditionTimer } from "./condition-timer.js";
 import { sum } from "./queue-states.js";
 import { rowsOf } from "./roster.js";
 import { type CountParked, ladderLoads, queueRows, serviceRows, totalOf } from "./rows.js";
 import type { Sample } from "./sampler.js";
-import type { Spells } from "./spells.js";
 
 export function overviewIn(
   sample: Sample,
   countParked: CountParked,
-  spells: Spells,
+  timer: ConditionTimer,
 ): Omit<Overview, "vhost" | "allowsWrites" | "revision"> {
   const { live, roster, takenAt, caveats } = sample;
   const queues = queueRows(sample, countParked);
   const ladders = ladderLoads(sample);
-  const concerns = concernsIn(sample, queues, spells);
+  const concerns = concernsIn(sample, queues, timer);
   const gravest = new Map(
     concerns.toReversed().flatMap((each, rank) => each.services.map((name) => [name, { ...each, rank }])),
   );

@@ -22,7 +22,7 @@ export interface QueueState {
 const unknownState: QueueState = { ready: null, unacked: null, consumers: null, incoming: null, outgoing: null };
 
 /** How the console counts over AMQP: without subscribing, and without a long wait for a broker that is away. */
-export const gently = { verifyEmpty: false, startTimeoutMs: 3000 };
+export const quickCount = { verifyEmpty: false, startTimeoutMs: 3000 };
 
 /** The broker's statistics of each queue. One that has none is counted over AMQP, which reads no message. */
 export async function readQueueStates(
@@ -51,7 +51,7 @@ export async function readQueueStates(
   const byCause = new Map<string, string[]>();
   try {
     const onUnknown = (queue: string, { cause }: Obstacle): unknown => entryOf(byCause, cause, () => []).push(queue);
-    for (const [name, { messages, consumers }] of await countQueues(broker, live, asked, onUnknown, gently)) {
+    for (const [name, { messages, consumers }] of await countQueues(broker, live, asked, onUnknown, quickCount)) {
       if (consumers === 0 || !isKeepingQueue(name))
         states.set(name, { ...(states.get(name) ?? unknownState), ready: messages, consumers });
     }

@@ -2,8 +2,8 @@ import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { Ladders } from "../../live/names.js";
 import { concernsIn } from "../figures/concerns.js";
+import { ConditionTimer } from "../figures/condition-timer.js";
 import { expiryOf } from "../figures/queue-states.js";
-import { Spells } from "../figures/spells.js";
 import { Gate } from "../http/gate.js";
 import { KeptMessages } from "../kept-messages.js";
 import { LineBudget } from "../line-budget.js";
@@ -150,12 +150,12 @@ it.for([
 describe("over time, a queue", () => {
   const day = 86_400_000;
   function watch() {
-    const spells = new Spells();
+    const timer = new ConditionTimer();
     return (takenAt, figures, info = {}) => {
       const live = { ladders: new Ladders([], undefined), queues: new Map([["q", info]]), partitions: new Map() };
       const sample = { takenAt, live, states: new Map(), roster: { readers: new Map() }, alarms: [], nodesDown: [] };
       const queue = { name: "q", consumers: 1, backlog: 0, outgoing: 0, parked: 0, expiresMs: null, ...figures };
-      return concernsIn(sample, [queue], spells).map(({ code, detail }) => `${code}: ${detail}`);
+      return concernsIn(sample, [queue], timer).map(({ code, detail }) => `${code}: ${detail}`);
     };
   }
 

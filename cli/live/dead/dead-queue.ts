@@ -17,7 +17,7 @@ export interface RunOptions extends Pick<ParkedOptions, "limit" | "signal"> {
   /** Without one, the broker sends no more than the limit. */
   filter?(message: ParkedMessage): boolean;
   /** Default: the terminal, which is told of a run that takes long. */
-  onlooker?: Onlooker;
+  observer?: RunObserver;
   /** Ends the wait for another reader, as `signal` does. */
   stopWaiting?: AbortSignal;
   /** Called once the wait is over. If it rejects, the run fails with that and reads nothing. */
@@ -25,7 +25,7 @@ export interface RunOptions extends Pick<ParkedOptions, "limit" | "signal"> {
 }
 
 /** Whoever follows a run. */
-export interface Onlooker {
+export interface RunObserver {
   /** Another reader has the queue. */
   waits(queue: string): void;
   update(progress: ParkedProgress): void;
@@ -64,11 +64,11 @@ export class DeadQueue {
 
   async #run(given: ChangeRunOptions, run: (all: ParkedOptions) => Promise<number>): Promise<Run> {
     const terminal = new Progress();
-    const { onlooker = terminal, stopWaiting, prepare, ...options } = given;
+    const { observer = terminal, stopWaiting, prepare, ...options } = given;
     let latest: ParkedProgress = { total: 0, examined: 0, done: 0 };
     const onProgress = (progress: ParkedProgress): void => {
       latest = progress;
-      onlooker.update(progress);
+      observer.update(progress);
     };
     const work = async (): Promise<number> => {
       await prepare?.();
@@ -77,7 +77,7 @@ export class DeadQueue {
       );
     };
     const inOwnTurn = (): Promise<number> => {
-      const turn = { signals: [options.signal, stopWaiting], onWait: () => onlooker.waits(this.name) };
+      const turn = { signals: [options.signal, stopWaiting], onWait: () => observer.waits(this.name) };
       // The turn has a connection of its own, which may be the one that the run lacks.
       return inTurn(this.#broker, this.name, turn, work).catch((error) =>
         latest.examined === 0 && reasonOf(error).includes("connection limit") ? work() : Promise.reject(error),

@@ -9,7 +9,7 @@ import { Dialog } from "../parts/dialog.js";
 import { Notice } from "../parts/notice.js";
 import { RunProgressBar } from "../parts/run-progress.js";
 import { abortable } from "../use-answer.js";
-import { refreshPulse } from "../use-pulse.js";
+import { refreshOverview } from "../use-overview.js";
 
 /** Some messages by their keys, or all that a listing has under a filter. */
 type Choice = { readonly keys?: readonly string[]; readonly filter?: Query };
@@ -105,7 +105,7 @@ export function ChangeDialog({ change: { deed, keys, filter }, vhost, onClose }:
     );
     abort();
     closeMessage();
-    refreshPulse();
+    refreshOverview();
   };
   const cancel = (id: string | undefined): void => {
     setCancelled(true);

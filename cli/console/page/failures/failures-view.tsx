@@ -5,7 +5,7 @@ import { amount } from "../../wording.js";
 import { type Address, hrefOf } from "../address.js";
 import { Empty, Notice } from "../parts/notice.js";
 import { useAnswer } from "../use-answer.js";
-import { refreshPulse } from "../use-pulse.js";
+import { refreshOverview } from "../use-overview.js";
 import type { OnChange } from "./change-dialog.js";
 import { Filters } from "./filters.js";
 import { Group } from "./group.js";
@@ -32,7 +32,7 @@ export function FailuresView({ overview, isCurrent, query, wasChosen, onChange }
   const filter = { ...answered, asOf: answered?.asOf ?? failures?.revision.toString() };
   const showRevision = (revision: number): void => {
     setAsOf(revision);
-    refreshPulse();
+    refreshOverview();
   };
   useEffect(() => {
     const hasNothingOlder = failures && failures.newer > 0 && failures.reasons.length === 0;

@@ -8,7 +8,7 @@ import { LiveView } from "../live/live-view.js";
 import { MapView } from "../map/map-view.js";
 import { OverviewView } from "../overview/overview-view.js";
 import { Empty, Notice } from "../parts/notice.js";
-import { type Pulse, usePulse } from "../use-pulse.js";
+import { type OverviewState, useOverview } from "../use-overview.js";
 import { Shortcuts } from "./shortcuts.js";
 import { useTheme } from "./theme.js";
 
@@ -17,11 +17,11 @@ const statusTexts = { waiting: "Waiting", current: "Up to date", away: "No conne
 
 export function App(): JSX.Element {
   const { view, query } = useAddress();
-  const pulse = usePulse();
+  const state = useOverview();
   const changeTheme = useTheme();
   // Kept here, so that a run outlasts the back button.
   const [change, setChange] = useState<Change>();
-  const { status, overview, trend } = pulse;
+  const { status, overview, trend } = state;
   const [firstView, hasMoved] = [useRef(view), useRef(false)];
   hasMoved.current ||= view !== firstView.current;
 
@@ -80,7 +80,7 @@ export function App(): JSX.Element {
       </header>
       <main class={view}>
         <h1 class="unseen">{titles[view]}</h1>
-        <Trouble pulse={pulse} />
+        <Trouble state={state} />
         {overview && status !== "denied" && (
           <>
             {view === "overview" && <OverviewView {...{ overview, isCurrent, trend, query }} />}
@@ -101,7 +101,7 @@ export function App(): JSX.Element {
   );
 }
 
-function Trouble({ pulse: { status, problem, overview, heardAt } }: { pulse: Pulse }): JSX.Element | null {
+function Trouble({ state: { status, problem, overview, heardAt } }: { state: OverviewState }): JSX.Element | null {
   if (status === "current") return null;
   if (status === "denied") {
     return (

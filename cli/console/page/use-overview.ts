@@ -5,7 +5,7 @@ import { extended, type Trend } from "./trend.js";
 import { abortable } from "./use-answer.js";
 
 /** What the page knows of the broker. */
-export interface Pulse {
+export interface OverviewState {
   readonly status: "waiting" | "current" | "away" | "denied";
   /** Unless the status is `current`, it has the last known names, and no figures. */
   readonly overview?: Overview;
@@ -22,16 +22,16 @@ const patienceMs = 20_000;
 let askNow = (): void => {};
 
 /** For when the page itself has changed something. */
-export function refreshPulse(): void {
+export function refreshOverview(): void {
   askNow();
 }
 
 /** Asks for the overview for as long as the page is open. */
-export function usePulse(): Pulse {
-  const [pulse, setPulse] = useState<Pulse>({ status: "waiting", trend: [] });
+export function useOverview(): OverviewState {
+  const [state, setState] = useState<OverviewState>({ status: "waiting", trend: [] });
   useEffect(() => {
     const { signal, abort } = abortable();
-    const lose = (last: Pulse, status: Pulse["status"], problem?: string): Pulse => {
+    const lose = (last: OverviewState, status: OverviewState["status"], problem?: string): OverviewState => {
       const overview = last.overview && withoutFigures(last.overview);
       return { ...last, status, problem, overview, trend: extended(last.trend, Date.now()) };
     };
@@ -44,14 +44,14 @@ export function usePulse(): Pulse {
         try {
           const overview = await ask<Overview>("overview", { signal: AbortSignal.timeout(patienceMs) });
           const heardAt = Date.now();
-          setPulse(({ trend }) => ({
+          setState(({ trend }) => ({
             status: "current",
             overview,
             heardAt,
             trend: extended(trend, heardAt, overview),
           }));
         } catch (error) {
-          setPulse((last) =>
+          setState((last) =>
             lose(last, error instanceof ApiError && error.status === 401 ? "denied" : "away", messageOf(error)),
           );
         }
@@ -61,7 +61,7 @@ export function usePulse(): Pulse {
       }
     };
     const expire = (): void =>
-      setPulse((last) =>
+      setState((last) =>
         last.status === "current" && Date.now() - (last.heardAt ?? 0) > staleAfterMs ? lose(last, "waiting") : last,
       );
     // A hidden tab's timers are slowed, so its figures may be a minute old when it is shown again.
@@ -70,7 +70,7 @@ export function usePulse(): Pulse {
     void poll();
     return () => [abort(), clearInterval(watch)];
   }, []);
-  return pulse;
+  return state;
 }
 
 function withoutFigures(overview: Overview): Overview {

@@ -1,5 +1,5 @@
 /** How long something has been so. */
-export interface Spell {
+export interface Elapsed {
   readonly forMs: number;
   /** Whether a sample just before showed it otherwise. If not, it may have lasted far longer. */
   readonly sawStart: boolean;
@@ -9,11 +9,11 @@ export interface Spell {
 const longestGapMs = 90_000;
 
 /** Times conditions from one sample to the next, since the broker does not say when a queue lost its consumer. */
-export class Spells {
+export class ConditionTimer {
   readonly #known = new Map<string, { holds: boolean; since: number; lastAt: number; sawStart: boolean }>();
 
   /** @param holds `undefined` where that is unknown. */
-  observe(condition: string, holds: boolean | undefined, at: number): Spell | undefined {
+  observe(condition: string, holds: boolean | undefined, at: number): Elapsed | undefined {
     if (holds === undefined) return undefined;
     const known = this.#known.get(condition);
     const before = known && at - known.lastAt <= longestGapMs ? known : undefined;
