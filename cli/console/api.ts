@@ -1,4 +1,9 @@
-/* What the console's server and its page say to each other. Times are milliseconds since 1970, unless they are text. */
+/*
+ * What the console's server and its page say to each other. Times are milliseconds since 1970, unless they are text.
+ *
+ * The page is type-checked without Node.js and without a build, so this imports nothing. That is why it spells out what
+ * it shares with `ParkedMessage` and the diagrams. The compiler compares the two where the server fills these in.
+ */
 
 export type Severity = "error" | "warning";
 export type Deed = "redrive" | "purge";
