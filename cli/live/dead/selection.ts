@@ -22,7 +22,7 @@ type Described = Pick<ParkedMessage, "id" | "type" | "reason" | "parkedAt">;
 /** Those of hopline, its extensions and the broker. A handler can give any other. */
 const knownReasons = [
   ...["attempts-exhausted", "permanent", "no-handler", "undecodable", "invalid-payload", "invalid-result"],
-  ...["held-too-long", "orphaned"],
+  ...["held-too-long", "headers-too-large", "orphaned", "no-id", "committed-early"],
   ...["redelivered-too-often", "unknown-content-type", "unknown-encoding", "unknown-schema", "too-large"],
   ...["not-encrypted", "unknown-key", "wrong-key", "forbidden"],
   ...["token-missing", "token-invalid", "token-mismatch", "token-expired", "token-revoked"],
