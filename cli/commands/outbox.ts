@@ -26,7 +26,11 @@ export function register(program: Command): void {
     outbox
       .command(name, { isDefault: name === "status" })
       .description(description)
-      .option("--database-url <url>", "the database (default: DATABASE_URL, which other users cannot see)", onlyText)
+      .option(
+        "--database-url <url>",
+        "the database; other users can read a command line, so prefer the variable (default: DATABASE_URL)",
+        onlyText,
+      )
       .option("--schema <name>", schemaHelp, onlyText)
       .option("--table <name>", "the table (default: hopline_outbox)", onlyText)
       .option("--service <name>", "only this service's rows", onlyText)

@@ -36,13 +36,13 @@ export function register(program: Command): void {
     .option("--subject <subject>", "what the event is about", someText)
     .option("--correlation-id <id>", "the flow that it belongs to", someText)
     .addOption(
-      new Option("--delay <ms>", "hold it back; this creates a missing stream")
+      new Option("--delay <ms>", "hold it back, and create a missing stream; not with --ttl or --mandatory")
         .argParser(wholeNumber(1))
         .conflicts(["ttl", "mandatory"]),
     )
     .option("--ttl <ms>", "discard it if it is not delivered within this time", wholeNumber(0))
     .option("--priority <number>", "from 0 to 255", wholeNumber(0))
-    .option("--mandatory", "exit 1 if no queue takes it, which otherwise is only said")
+    .option("--mandatory", "exit 1 if no queue takes it, as --queue always does")
     .option("--declare", "create a missing stream, or with --exchange-type a missing exchange")
     .option("--json", "report as JSON");
   addBrokerOptions(command, "management", "ladder")

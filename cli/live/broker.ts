@@ -15,7 +15,10 @@ export interface BrokerFlags {
 }
 
 const brokerOptions = {
-  url: ["--url <url>", "the broker (default: RABBITMQ_URL, which other users cannot see)"],
+  url: [
+    "--url <url>",
+    "the broker; other users can read a command line, so prefer the variable (default: RABBITMQ_URL)",
+  ],
   vhost: ["--vhost <name>", "the vhost (default: the one in the broker's URL)"],
   management: [
     "--management-url <url>",

@@ -29,7 +29,7 @@ export function addDestinationOptions(command: Command): Command {
     .addOption(
       new Option(
         "--exchange-type <type>",
-        "how that exchange routes, where neither its name nor the management API tells",
+        "how that exchange routes (default: what its name says, or for tail the management API)",
       ).choices(exchangeTypes),
     );
 }
