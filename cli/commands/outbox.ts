@@ -92,14 +92,14 @@ async function change(deed: "retry" | "discard", named: string[], options: Optio
   const asks = deed === "discard" && !yes;
   if (asks) requireSomeoneToAsk("discard deletes messages for good");
   const changed = await withRows(options, async (rows) => {
-    const selection = { service, positions: all ? undefined : named };
+    const selection = { ...(service !== undefined && { service }), ...(!all && { positions: named }) };
     if (!asks) return await rows[deed](selection);
     // What is set aside while the question stands was not agreed to.
     const shown = await rows.list({ ...selection, limit: Number.MAX_SAFE_INTEGER });
     if (shown.length > 0 && !(await confirm(`Delete ${count(shown.length, "message")} for good?`))) {
       throw new Error("nothing was deleted.");
     }
-    return await rows.discard({ service, positions: shown.map((row) => row.position) });
+    return await rows.discard({ ...selection, positions: shown.map((row) => row.position) });
   });
   const done = deed === "retry" ? "will be tried again" : "deleted";
   await deliver(json ? toJson({ rows: changed }) : `${count(changed, "row")} ${done}.\n`);

@@ -23,7 +23,10 @@ export interface SetAsideRow {
   readonly error: string;
 }
 
-/** Some of the rows that are set aside. A member that is absent or `undefined` leaves none out, so `{}` is all. */
+/**
+ * Some of the rows that are set aside, where `{}` is all of them. `retry` and `discard` refuse a member that is
+ * `undefined`, so that a missing value cannot make them take everything.
+ */
 export interface RowSelection {
   /** Default: every service's. */
   service?: string;
@@ -75,6 +78,9 @@ export class OutboxRows<Transaction = unknown> {
   }
 
   async #change(statement: string, selection: RowSelection): Promise<number> {
+    for (const [name, value] of Object.entries(check.object("The selection", selection))) {
+      if (value === undefined) throw invalidOption(name, "given, or left out to take every row", value);
+    }
     const counted = `with changed as (${statement} where ${selected} returning 1) select count(*)::text as count from changed`;
     return Number((await this.#run(counted, selection))[0]?.count);
   }

@@ -97,3 +97,15 @@ it("does not take another's table for its own", async () => {
     conflict("is not hopline's"),
   );
 });
+
+it("changes no row for a selection in which a value has gone missing", async () => {
+  const { pool, query, schema } = await ownSchema();
+  await query(
+    `insert into @.hopline_outbox (service, set_aside, destination, message, body) values ('a', true, '', '', '')`,
+  );
+  const rows = new OutboxRows({ pool, schema });
+  const refusal = (name) => ({ code: "INVALID_OPTION", message: expect.stringContaining(`${name} must be given`) });
+  expect(await failureOf(rows.discard({ positions: undefined }))).toMatchObject(refusal("positions"));
+  expect(await failureOf(rows.retry({ service: undefined }))).toMatchObject(refusal("service"));
+  expect(await rows.discard({})).toBe(1);
+});
