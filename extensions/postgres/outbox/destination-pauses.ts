@@ -19,9 +19,9 @@ const longestMs = 10_000;
 export class DestinationPauses {
   readonly #pauses = new Map<string, Pause>();
 
-  /** Why one of them is held back. */
+  /** The latest failure. An earlier destination may have recovered, or another replica may have sent its rows. */
   get error(): Error | undefined {
-    return this.#pauses.values().next().value?.error;
+    return [...this.#pauses.values()].findLast(({ allowance }) => allowance === 1)?.error;
   }
 
   pausedAt(now: number): string[] {
@@ -35,6 +35,7 @@ export class DestinationPauses {
   onFailure(destination: string, error: Error, now: number): void {
     const last = this.#pauses.get(destination);
     const lengthMs = last?.allowance === 1 ? Math.min(2 * last.lengthMs, longestMs) : shortestMs;
+    this.#pauses.delete(destination);
     this.#pauses.set(destination, { error, lengthMs, until: now + lengthMs, allowance: 1 });
   }
 

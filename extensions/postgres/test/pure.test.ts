@@ -61,3 +61,14 @@ it("gives a destination one row after a failure, pauses it for 10 s at most, and
   });
   fc.assert(property, seeded);
 });
+
+it("gives the latest failure as the cause of a pause, and none once a destination takes rows again", () => {
+  const pauses = new DestinationPauses();
+  for (const destination of ["a", "b", "c", "b"]) pauses.onFailure(destination, new Error(destination), 0);
+  const causes = ["b", "c", "a"].map((destination) => {
+    const cause = pauses.error?.message;
+    pauses.onSuccess(destination);
+    return cause;
+  });
+  expect([...causes, pauses.error]).toEqual(["b", "c", "a", undefined]);
+});
