@@ -20,7 +20,7 @@ const kombuNames = new Map([
   ["application/x-gzip", "deflate"],
   ["application/x-brotli", "br"],
 ]);
-/** A handler gets these as the bytes that came, and may inflate them itself. */
+/** A handler gets these as the bytes that came, with kombu's header, and may inflate them itself. */
 const bytesTypes = /^(?:(?:image|audio|video|font)\/|application\/(?:octet-stream|pdf|zip|gzip)\b)/i;
 const zipHeaderBytes = 30;
 

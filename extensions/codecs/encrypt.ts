@@ -40,7 +40,8 @@ const nonceBytes = 12;
 const authTagLength = 16;
 
 /**
- * Encrypts and authenticates bodies with AES-256-GCM. They stay encrypted in delay and dead queues.
+ * Encrypts and authenticates bodies with AES-256-GCM. They stay encrypted in delay and dead queues. A request's error
+ * reply is encrypted if the request was.
  *
  * - Routing keys and headers stay readable, and those of a parked message include the text of its error.
  * - Whoever has the key can write as any sender, or replay a message under another key. `sign` proves the sender.

@@ -23,6 +23,9 @@ const asyncOptionNames = ["name", "imports", "inject", "useFactory", "useClass",
  * `onApplicationShutdown`.
  *
  * - Call `app.enableShutdownHooks()`, or SIGTERM does not wait for handlers.
+ * - If one connection cannot start, all are closed, and `app.init()` rejects.
+ * - A request-scoped provider is made anew for each attempt. `REQUEST`, and a strategy for durable providers, get the
+ *   event in place of an HTTP request.
  * - In a hybrid application, call `app.init()` before `startAllMicroservices()`.
  * - If a provider's hook throws, Nest calls no further one, and the connection stays open. Exit the process.
  */

@@ -24,6 +24,9 @@ export interface MermaidOptions {
  * Draws topologies as a Mermaid flowchart. In detail, it shows services, the exchanges and queues between them, and
  * routing keys on the edges. An overview shows services in groups with their flows bundled, and stays within Mermaid's
  * limits at any size. Names stay text, whatever they hold.
+ *
+ * In detail, topic exchanges are hexagons, direct ones orange rectangles, headers exchanges circles and queues
+ * cylinders. Responses are dotted.
  */
 export function mermaid(topologies: readonly TopologyInput[]): string;
 /** As `mermaid(topologies)`, in the view and with the groups of your choice. */
