@@ -43,6 +43,9 @@ const mark = Symbol.for("hopline.batching");
  *
  * Pass the result straight to an `add…Consumer` call: called by any other code, it runs a batch of one. It cannot
  * handle requests, and must not await `close()` or `stop()`.
+ *
+ * Middleware runs for each message. One that has to leave before its batch has come ends that pass with an error, uses
+ * no attempt, and passes its middleware again later.
  */
 export function inBatches<Event extends ConsumableEvent<unknown>>(
   handler: BatchHandler<InferredEvent<Event>>,

@@ -22,7 +22,8 @@ export interface HandlerOptions<T = unknown, Event = ConsumableEvent<T>> {
   /**
    * How many messages this handler works on at once, from 1. With `inBatches` it counts batches, and with `partitions`
    * it counts for the whole replica. Messages that wait for it use up the prefetch, and so can hold up the queue's
-   * other handlers. They are decoded only at their turn. Default: the prefetch.
+   * other handlers. They are decoded only at their turn, and under `orderBy` also on arrival, for their key. Middleware
+   * that waits, such as `throttle`, holds a decoded message. Default: the prefetch.
    */
   concurrency?: number;
   /**

@@ -60,6 +60,7 @@ export class OverdueHandlers {
       permits.releaseSlot();
       permits.releaseKey();
     };
+    // A handler that never ends would keep its slot and its key for good. Its next run may now overlap with it.
     setTimeout(writeOff, timeoutMs / 2).unref();
   }
 }

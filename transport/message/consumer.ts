@@ -53,7 +53,8 @@ export interface Consumer {
   /**
    * From this call on, no handler starts. Running ones finish, and messages wait. It lasts across reconnects. A replica
    * that stands by takes over, unless there is an `orderBy`. Prefetched messages are kept for five minutes and then
-   * given back, except on an ephemeral queue. A long pause counts towards the queue's expiry.
+   * given back, except on an ephemeral queue. A long pause counts towards the queue's expiry. With `partitions`, the
+   * replica keeps its own and goes on forwarding, and gives up both after five minutes.
    */
   pause(): Promise<void>;
   /** Undoes `pause`, and goes on with the messages that it holds. It lifts no `hold`. */

@@ -35,6 +35,9 @@ export interface ContractOptions {
  * The wire carries what the sender passed, unknown fields included, so the schema's defaults and transforms take effect
  * once, at the receiver. They run at both ends, and should have no side effects. The sender checks the payload as it
  * will be decoded, where a `Date` is text.
+ *
+ * A schema that throws, instead of reporting an issue, fails the publish, and at a receiver the message is retried.
+ * Give no type arguments to a call that takes a contract: those are for plain keys.
  */
 export function defineEvent<const Key extends string, Payload extends StandardSchema>(
   routingKey: Key,

@@ -1,6 +1,9 @@
 import type { Headers } from "../../spec/index.js";
 
-/** A value that a CloudEvents extension can have. A number is a 32-bit integer. */
+/**
+ * A value that a CloudEvents extension can have. A number is a 32-bit integer. Each travels as text: a date in
+ * RFC 3339, and bytes in Base64.
+ */
 export type ExtensionValue = string | number | boolean | Date | Uint8Array;
 
 /**
@@ -8,7 +11,10 @@ export type ExtensionValue = string | number | boolean | Date | Uint8Array;
  * That does not hold behind publish middleware that awaits something before it calls `next`.
  */
 export interface Message<Key = string, Payload = unknown> {
-  /** Routes the message, and is the event's `type`. At most 255 bytes. */
+  /**
+   * Routes the message, and is the event's `type`. At most 255 bytes. To a queue it may be `""`, and the type is then
+   * the queue's name.
+   */
   routingKey: Key;
   /**
    * Bytes are sent as they are, `NoData` as no body, and anything else through the codec or as JSON. `undefined` is
@@ -18,7 +24,11 @@ export interface Message<Key = string, Payload = unknown> {
   /**
    * AMQP headers, up to 64 KiB and 16 levels deep. Those that begin with `ce-` set CloudEvents attributes, so remove
    * `ce-id`, `ce-type` and `ce-time` from received ones that you pass on. RabbitMQ also routes by `CC` and `BCC`.
-   * `x-death`, delivery counts and hopline's own are left out. Default: none.
+   * `x-death`, delivery counts and hopline's own are left out. A `frame_max` below 64 KiB lowers the limit.
+   *
+   * A value is text without lone surrogates, a finite number, a 64-bit `bigint`, a boolean, `null`, a `Date` (sent as
+   * RFC 3339 text), bytes, or a list or plain object of those. `undefined` is left out. Of amqplib's
+   * `{ "!": type, value }`, only `timestamp` and `decimal` keep their meaning. Default: none.
    */
   headers?: Headers;
   /** The event's id, without control characters. Default: a random UUID. */

@@ -67,8 +67,9 @@ export interface ParkedProgress {
  * The options of `listParked` and `browseParked`, which `redriveParked` and `purgeParked` take too.
  *
  * A run holds what it has read and not removed, and puts that back in order at its end. So two runs on one queue each
- * see a part of it. One that is killed loses nothing, but may change the order or leave a message twice. A queue or
- * broker that is silent for 10 s fails it with `UNAVAILABLE`.
+ * see a part of it. One that is killed may change the order or leave a message twice. That counts as a failed delivery
+ * of what it held, which deletes only a message that is at the delivery limit already. A queue or broker that is silent
+ * for 10 s fails it with `UNAVAILABLE`.
  */
 export interface ParkedOptions extends BrokerOptions {
   /** The consumer's queue, its dead queue, or the delay ladder's `hopline.delay.orphans`. */
@@ -82,7 +83,8 @@ export interface ParkedOptions extends BrokerOptions {
   /**
    * Says that the dead queue's delivery limit is out of reach, under its policy too, as the 100,000 of hopline's own
    * are. Before RabbitMQ 4.3, messages are then given back. Otherwise the whole queue is copied, which takes write
-   * permission on `amq.default`. If the limit is low after all, reading can delete messages. Default: `false`.
+   * permission on `amq.default`. A copy starts a `message-ttl` anew. If the limit is low after all, reading can delete
+   * messages. Default: `false`.
    */
   assumeHighLimit?: boolean;
   /** Called after each message. Default: none. */

@@ -51,6 +51,9 @@ const longestAdvanceMs = 100 * 365 * 24 * 60 * 60 * 1000;
 /**
  * A test's view of an in-process broker, and its hand on that broker's clock. The broker follows RabbitMQ 4.3, but has
  * no outages, alarms, consumer timeout, permissions, policies or streams.
+ *
+ * While time stands still, only work under way keeps the process alive, so a test that forgets `close()` does not hang.
+ * With `realTime`, an open connection does, and messages that are still delayed are lost when the process ends.
  */
 export class TestBroker {
   /** The `url` for every `Connection` that is to use this broker. */

@@ -173,6 +173,7 @@ export class Settler {
           if (ended.aborted) break;
           this.#noteObstacle(held, verb, toError(thrown));
           // Each restart or consumer timeout would take it nearer to the delivery limit, where the broker deletes it.
+          // Under `orderBy` the copy loses its place, as it would by being parked.
           if (mayRenew && held.history.returns > 0 && (await this.renew(held))) break;
           await sleep(backoffMs(forwardingBackoff, failures), ended);
         }
