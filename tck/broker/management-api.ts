@@ -1,5 +1,6 @@
 import { unescape as percentDecode } from "node:querystring";
 import { parseUrl } from "./access.js";
+import { exchange, type HttpAnswer } from "./http-exchange.js";
 import type {
   BindingInfo,
   ChannelInfo,
@@ -174,10 +175,11 @@ export class ManagementApi {
   async #request<T>(method: string, path: ApiPath, body?: object): Promise<T> {
     const url = this.#root + render(path);
     const call = `${method} ${url}`;
-    const { status, text } = await this.#exchange(method, url, body).catch((error: Error) => {
+    const signal = AbortSignal.timeout(this.#timeoutMs);
+    const { status, text } = await this.#exchange(method, url, body, signal).catch((error: NodeJS.ErrnoException) => {
+      const why = signal.aborted ? `waited ${this.#timeoutMs} ms` : (error.code ?? error.message);
       throw new ManagementError(
-        `${call} got no answer (${whyUnanswered(error, this.#timeoutMs)}). ` +
-          "Check the management URL, and that the rabbitmq_management plugin is on.",
+        `${call} got no answer (${why}). Check the management URL, and that the rabbitmq_management plugin is on.`,
       );
     });
     if (status >= 300) {
@@ -194,15 +196,10 @@ export class ManagementApi {
     }
   }
 
-  async #exchange(method: string, url: string, body: object | undefined): Promise<{ status: number; text: string }> {
-    const response = await fetch(url, {
-      method,
-      // The broker drops idle connections, and a request that meets such a drop cannot safely be repeated.
-      headers: { authorization: this.#authorization, "content-type": "application/json", connection: "close" },
-      body: body && JSON.stringify(body),
-      signal: AbortSignal.timeout(this.#timeoutMs),
-    });
-    return { status: response.status, text: await response.text() };
+  async #exchange(method: string, url: string, body: object | undefined, signal: AbortSignal): Promise<HttpAnswer> {
+    // The broker drops idle connections, and a request that meets such a drop cannot safely be repeated.
+    const headers = { authorization: this.#authorization, "content-type": "application/json", connection: "close" };
+    return exchange(new URL(url), { method, headers, body: body && JSON.stringify(body), signal });
   }
 }
 
@@ -218,12 +215,6 @@ function render(path: ApiPath): string {
 function ignoreNotFound(error: unknown): undefined {
   if (error instanceof ManagementError && error.status === 404) return undefined;
   throw error;
-}
-
-function whyUnanswered(error: Error, timeoutMs: number): string {
-  if (error.name === "TimeoutError") return `waited ${timeoutMs} ms`;
-  const cause = error.cause as NodeJS.ErrnoException | undefined;
-  return cause?.code ?? cause?.message ?? error.message;
 }
 
 function reasonIn(body: string): string {

@@ -111,6 +111,25 @@ describe("the management client", () => {
     await expect(management.version()).rejects.toThrow(/^(?!.*s3cret)GET .* got no answer \(waited 50 ms\).*$/);
   });
 
+  test("gives up on an answer that never ends", async () => {
+    const management = new ManagementApi(await httpServer((_, response) => response.write("{")), { timeoutMs: 200 });
+    await expect(management.version()).rejects.toThrow("got no answer (waited 200 ms)");
+  });
+
+  test("follows a redirect on the same server, and takes its credentials to no other", async () => {
+    const asked = [];
+    const other = new URL(await httpServer(({ url }, response) => response.end(`${asked.push(url)}`))).origin;
+    const moves = { "/api/near": "/api/here", "/api/far": `${other}/api/here`, "/api/circle": "/api/circle" };
+    const management = new ManagementApi(
+      await httpServer(({ url }, response) =>
+        moves[url] ? response.writeHead(307, { location: moves[url] }).end() : response.end('"found"'),
+      ),
+    );
+    expect(await management.get("near")).toBe("found");
+    for (const path of ["far", "circle"]) await expect(management.get(path)).rejects.toMatchObject({ status: 307 });
+    expect(asked).toEqual([]);
+  });
+
   test("notices a server that is not the management API", async () => {
     const management = new ManagementApi(await httpServer((_, response) => response.end("<html>\n</html>")));
     await expect(management.version()).rejects.toThrow("did not answer in JSON");
