@@ -1,7 +1,7 @@
 /*
- * Joins the compiled modules of spec/ and transport/ into a few files, since Node.js takes longer to find a module than to
- * read it. The code keeps its layout and its names, with a number where two clash, so a stack trace still reads well.
- * esbuild would rename classes too.
+ * Joins the compiled modules of spec/, transport/ and tck/ into a few files, since Node.js takes longer to find a module
+ * than to read it. The code keeps its layout and its names, with a number where two clash, so a stack trace still reads
+ * well. esbuild would rename classes too.
  */
 
 import { rmSync } from "node:fs";
@@ -18,14 +18,18 @@ const pathOf = (module) => relative(dist, module).replaceAll(sep, "/");
 const isSpec = (module) => pathOf(module).startsWith("spec/");
 const isCore = (module) => /^transport\/(?!testing\/|driver\/(amqplib|memory)\/)/.test(pathOf(module));
 
-rmSync(join(dist, "bundled"), { recursive: true, force: true });
-await build({
+const common = {
   cwd: root,
   platform: "node",
-  // Each takes the place of its own module.
-  input: Object.fromEntries(entries.map((module) => [pathOf(module).replace(/\.js$/, ""), module])),
   external: (specifier) => !specifier.startsWith(".") && !isAbsolute(specifier),
   preserveEntrySignatures: "strict",
+};
+
+rmSync(join(dist, "bundled"), { recursive: true, force: true });
+await build({
+  ...common,
+  // Each takes the place of its own module.
+  input: Object.fromEntries(entries.map((module) => [pathOf(module).replace(/\.js$/, ""), module])),
   output: {
     dir: dist,
     format: "esm",
@@ -41,3 +45,7 @@ await build({
     comments: false,
   },
 });
+
+// Every command that asks the management API loads the kit.
+const kit = join(dist, "tck/index.js");
+await build({ ...common, input: kit, output: { file: kit, format: "esm", comments: false } });
