@@ -6,6 +6,7 @@ import { withDatabase } from "./database.mjs";
 import { installTestPackages } from "./debian.mjs";
 import { provideGo } from "./go.mjs";
 import { main, root, run, say } from "./shell.mjs";
+import { keepTemporaryFilesInMemory } from "./temporary-folder.mjs";
 
 /** gomessaging's test data belongs to gomessaging, and is not part of this repository. */
 function findFixtures() {
@@ -20,6 +21,7 @@ function findFixtures() {
 await main(async (args) => {
   const fixtures = findFixtures();
   await buildCheckout();
+  keepTemporaryFilesInMemory();
   return withBroker(async (broker) => {
     if (!(await canStartBrokers())) say(`tests that start a broker of their own will fail. ${await whatToInstall()}`);
     await installOlderNests();
