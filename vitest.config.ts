@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
+import { SlowestFirst } from "./test/slowest-first.js";
 
 const { exports } = JSON.parse(readFileSync(new URL("package.json", import.meta.url), "utf8"));
 
@@ -59,8 +60,9 @@ export default defineConfig({
       { extends: true, test: { name: "nest", include: nestTests, exclude, isolate: false } },
       ...olderNests,
     ],
-    // Tests mostly wait for a broker, so two workers fit on a core. Past eight, the one broker is the limit.
-    maxWorkers: Math.min(2 * availableParallelism(), 8),
+    // Tests mostly wait, so it takes over two workers to keep a core busy. Past eight, the one broker is the limit.
+    maxWorkers: Math.min(2 * availableParallelism() + 1, 8),
+    sequence: { sequencer: SlowestFirst },
     env: usesTls ? {} : { NODE_EXTRA_CA_CERTS: "" },
     testTimeout: 60_000,
     hookTimeout: 120_000,
