@@ -8,11 +8,13 @@ import { copyChecks, loadingChecks, runningChecks } from "./package/running.mjs"
 import { describeSize } from "./package/size.mjs";
 import { typeChecks } from "./package/types.mjs";
 import { inTemporaryFolder, main, say } from "./shell.mjs";
+import { keepTemporaryFilesInMemory } from "./temporary-folder.mjs";
 
 await main(async (args) => {
   if (args.some((arg) => arg !== "--no-git")) throw new Error("the only option is --no-git.");
   await buildCheckout();
   const tally = { passed: 0, failed: 0 };
+  keepTemporaryFilesInMemory();
   await withBroker((broker) =>
     inTemporaryFolder(async (scratch) => {
       const source = await snapshot(scratch);
@@ -33,6 +35,15 @@ await main(async (args) => {
 /** Gives the project in which it is installed. */
 async function checkTarball(tally, source, scratch, broker) {
   const tarball = await pack(source, scratch);
+  // Much of each is waiting for an install or a broker, so they run side by side.
+  const nests = nestChecks(source, tarball, scratch, broker).then((checks) => runChecks(tally, checks));
+  const nestsEnded = Promise.allSettled([nests]);
+  const project = await checkAlone(tally, tarball, scratch, broker).finally(() => nestsEnded);
+  await nests;
+  return project;
+}
+
+async function checkAlone(tally, tarball, scratch, broker) {
   const project = await installTarball(tarball, scratch);
   say("installed from npm pack");
   console.log(describeSize(project, tarball));
@@ -44,7 +55,6 @@ async function checkTarball(tally, source, scratch, broker) {
     ...bundleChecks(project, broker),
     ...typeChecks(project),
   });
-  await runChecks(tally, await nestChecks(source, tarball, scratch, broker));
   return project;
 }
 

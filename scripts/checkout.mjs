@@ -2,8 +2,9 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { capture, root, say, step } from "./shell.mjs";
 
-/** Installs the dependencies unless they match the lock file, and builds dist/. */
+/** Installs the dependencies unless they match the lock file, and builds dist/. .ci/run does both once for all its steps. */
 export async function buildCheckout() {
+  if (process.env.HOPLINE_BUILT === root) return;
   await installLocked(".", "dependencies");
   await step("npm", ["run", "--silent", "build"]);
 }
