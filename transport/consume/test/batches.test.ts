@@ -310,14 +310,17 @@ describe("splitting", () => {
     return outcome;
   }
 
-  it("fails exactly the culprits, in order", async () => {
-    const property = fc.asyncProperty(fc.array(fc.boolean(), { minLength: 1, size: "large" }), async (culprits) => {
+  it.each([
+    ["medium", 200],
+    ["large", 10],
+  ] as const)("fails exactly the culprits of a %s batch, in order", async (size, numRuns) => {
+    const property = fc.asyncProperty(fc.array(fc.boolean(), { minLength: 1, size }), async (culprits) => {
       const { failed, succeeded, calls } = await split(culprits.length, (n) => culprits[n]);
       const all = upTo(culprits.length);
       expect([failed, succeeded]).toEqual([all.filter((n) => culprits[n]), all.filter((n) => !culprits[n])]);
       expect(calls).toBeLessThanOrEqual(2 * culprits.length + 8);
     });
-    await fc.assert(property, settings);
+    await fc.assert(property, { ...settings, numRuns });
   });
 
   it("costs little more than a call for each message while all fail, and few calls for one culprit", async () => {
