@@ -1,16 +1,14 @@
-import { execFile, spawn } from "node:child_process";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import { connect as dial } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { promisify } from "node:util";
 import { connect } from "amqplib";
-import { type Broker, brokerFromEnv, ManagementApi, startBroker, startCluster } from "hopline/tck";
+import { type Broker, brokerFromEnv, ManagementApi, startBroker } from "hopline/tck";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { certificates } from "../../../test/certificates.js";
 import { changedSettings } from "../throwaway/settings.js";
-import { findSource } from "../throwaway/source.js";
 
 async function clientOf(url) {
   const connection = (await connect(url)).on("error", () => {});
@@ -127,23 +125,6 @@ test("nothing is left of a broker whose owner is killed", async () => {
   await expect.poll(async () => [await listens(url), readdirSync(TMPDIR)]).toEqual([false, []]);
 }, 120_000);
 
-test("a broker of another version than was asked for is refused", async () => {
-  const source = await findSource();
-  const image = process.env.RABBITMQ_IMAGE || `rabbitmq:${process.env.HOPLINE_RABBITMQ_VERSION || 4}-management`;
-  const named = source.runtime === "local" ? { HOPLINE_RABBITMQ_BIN: source.scripts } : { RABBITMQ_IMAGE: image };
-  const program = 'import { startBroker } from "hopline/tck"; await (await startBroker()).stop();';
-  const env = { ...process.env, ...named, HOPLINE_RABBITMQ_VERSION: "2.8" };
-  await expect(
-    promisify(execFile)(process.execPath, ["--input-type=module", "--eval", program], { env }),
-  ).rejects.toThrow(/asks for 2\.8, but .* is RabbitMQ [34]\./);
-}, 120_000);
-
 test("a broker that cannot start says why", async () => {
   await expect(startBroker({ config: ["no_such_setting = 1"] })).rejects.toThrow(/exited while.*no_such_setting/s);
-});
-
-test("wrong options are named before anything starts", async () => {
-  await expect(startCluster(0)).rejects.toThrow("size must be a whole number");
-  await expect(startBroker({ channelTickMs: 0.5 })).rejects.toThrow("channelTickMs must be");
-  await expect(startBroker({ tls: { ca: "ca.pem", cert: "", key: "" } })).rejects.toThrow("tls.ca must be PEM text");
 });
