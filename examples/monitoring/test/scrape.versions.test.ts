@@ -49,14 +49,11 @@ afterAll(async () => {
 });
 
 async function startAll() {
-  const [port, brokerPort] = [await freePort(), await freePort()];
-  // It takes five seconds to begin scraping, and so starts first.
+  const broker = await startBroker({ prometheus: true });
+  finished(() => broker.stop());
+  const [port, brokerPort] = [await freePort(), Number(new URL(broker.prometheusUrl).port)];
   const prometheus = await startPrometheus({ 9464: port, 15692: brokerPort });
   finished(prometheus.stop);
-  const config = ["prometheus.tcp.ip = 127.0.0.1", `prometheus.tcp.port = ${brokerPort}`];
-  // A container would not publish the plugin's port.
-  const broker = await startBroker({ runtime: "local", plugins: ["rabbitmq_prometheus"], config });
-  finished(() => broker.stop());
   const [{ amqpUrl, name: vhost }, { schema }] = await Promise.all([createVhost(broker), ownSchema({ finished })]);
 
   const client = await connect(amqpUrl);

@@ -14,6 +14,8 @@ export type BrokerNode = BrokerAccess & {
   readonly amqpsUrl: string | undefined;
   /** The MQTT listener, if the `mqtt` option asked for one. */
   readonly mqttUrl: string | undefined;
+  /** The metrics to scrape, if the `prometheus` option asked for them. */
+  readonly prometheusUrl: string | undefined;
   /**
    * Ends the node with SIGKILL. RabbitMQ 3.10 records a new queue on disk up to a second after declaring it:
    * a lone node killed before then can come back without that queue, or with it empty and unresponsive.
@@ -113,6 +115,7 @@ export function brokerNode(
     amqpUrl: urlOf("amqp", plan.amqpPort),
     amqpsUrl: plan.amqpsPort ? urlOf("amqps", plan.amqpsPort) : undefined,
     mqttUrl: plan.mqttPort ? urlOf("mqtt", plan.mqttPort) : undefined,
+    prometheusUrl: plan.prometheusPort ? `http://127.0.0.1:${plan.prometheusPort}/metrics` : undefined,
     managementUrl,
     kill: () => end("SIGKILL"),
     shutDown: () => end("SIGTERM"),

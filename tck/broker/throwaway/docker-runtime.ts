@@ -7,7 +7,7 @@ import { type Command, deferScript, run } from "./processes.js";
 import type { NodePlan, Placement, Runtime } from "./runtime.js";
 
 const mountPoint = "/etc/hopline";
-const listen = { ip: "0.0.0.0", amqp: 5672, amqps: 5671, mqtt: 1883, management: 15672 };
+const listen = { ip: "0.0.0.0", amqp: 5672, amqps: 5671, mqtt: 1883, prometheus: 15692, management: 15672 };
 const imagePullTimeoutMs = 600_000;
 const removeAll = 'docker rm --force --volumes $(docker ps --all --quiet --filter "label=$1"); docker network rm "$1"';
 
@@ -39,13 +39,18 @@ export async function dockerRuntime(): Promise<Runtime> {
   await run(docker("network", "create", network));
   const dispose = deferScript(removeAll, [network]);
 
-  async function place({ label, folder, amqpPort, amqpsPort, mqttPort, managementPort }: NodePlan): Promise<Placement> {
+  async function place(plan: NodePlan): Promise<Placement> {
+    const { label, folder, amqpPort, amqpsPort, mqttPort, prometheusPort, managementPort } = plan;
     const container = `${network}-${label}`;
     const rabbitmq = {
       container_name: container,
       hostname: container,
       labels: [network],
-      ports: [...published(amqpsPort, listen.amqps), ...published(mqttPort, listen.mqtt)],
+      ports: [
+        ...published(amqpsPort, listen.amqps),
+        ...published(mqttPort, listen.mqtt),
+        ...published(prometheusPort, listen.prometheus),
+      ],
       volumes: [{ type: "bind", source: folder, target: mountPoint }],
       environment: {
         ...nodeFileVariables(mountPoint),

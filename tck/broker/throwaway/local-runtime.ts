@@ -23,7 +23,8 @@ export async function localRuntime(scripts: string, root: string): Promise<Runti
   };
   const portMapper = new TetheredProcess({ file: "epmd", args: [], env: shared, cwd: root });
 
-  async function place({ label, folder, amqpPort, amqpsPort, mqttPort, managementPort }: NodePlan): Promise<Placement> {
+  async function place(plan: NodePlan): Promise<Placement> {
+    const { label, folder, amqpPort, amqpsPort, mqttPort, prometheusPort, managementPort } = plan;
     const name = `${label}@localhost`;
     const env = {
       ...shared,
@@ -48,6 +49,7 @@ export async function localRuntime(scripts: string, root: string): Promise<Runti
         amqp: amqpPort,
         amqps: amqpsPort ?? 0,
         mqtt: mqttPort ?? 0,
+        prometheus: prometheusPort ?? 0,
         management: managementPort,
       },
       server: { file: join(scripts, "rabbitmq-server"), args: [], env, cwd: folder },

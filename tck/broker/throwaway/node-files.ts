@@ -20,11 +20,12 @@ export async function writeNodeFiles(
   options: ThrowawayOptions,
   seed: string | undefined,
 ): Promise<void> {
-  const { tls, mqtt, plugins = [] } = options;
+  const { tls, mqtt, prometheus, plugins = [] } = options;
+  const enabled = ["rabbitmq_management", mqtt && "rabbitmq_mqtt", prometheus && "rabbitmq_prometheus", ...plugins];
   const files = {
     "rabbitmq.conf": rabbitmqConf(placement, options, seed),
     "advanced.config": advancedConfig(options),
-    enabled_plugins: `[${["rabbitmq_management", ...(mqtt ? ["rabbitmq_mqtt"] : []), ...plugins].join(",")}].\n`,
+    enabled_plugins: `[${enabled.filter(Boolean).join(",")}].\n`,
     ...(tls && { "ca.pem": tls.ca, "cert.pem": tls.cert, "key.pem": tls.key }),
   };
   await Promise.all(Object.entries(files).map(([name, text]) => writeFile(join(plan.folder, name), text)));
@@ -59,6 +60,7 @@ function rabbitmqConf(
     );
   }
   if (options.mqtt) lines.push(`mqtt.listeners.tcp.1 = ${listen.ip}:${listen.mqtt}`);
+  if (options.prometheus) lines.push(`prometheus.tcp.ip = ${listen.ip}`, `prometheus.tcp.port = ${listen.prometheus}`);
   if (seed) {
     lines.push(
       "cluster_formation.peer_discovery_backend = classic_config",

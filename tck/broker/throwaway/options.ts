@@ -19,6 +19,8 @@ export type ThrowawayOptions = {
   readonly deadLetterRetryMs?: number;
   /** Enables the MQTT plugin, with a listener at `mqttUrl`. Default: `false`. */
   readonly mqtt?: boolean;
+  /** Enables the Prometheus plugin, with its metrics at `prometheusUrl`. Default: `false`. */
+  readonly prometheus?: boolean;
   /** Plugins to enable beside `rabbitmq_management`. Default: none. */
   readonly plugins?: readonly string[];
   /**

@@ -7,6 +7,7 @@ export type NodePlan = {
   readonly amqpPort: number;
   readonly amqpsPort: number | undefined;
   readonly mqttPort: number | undefined;
+  readonly prometheusPort: number | undefined;
   readonly managementPort: number;
 };
 
@@ -20,6 +21,7 @@ export type Placement = {
     readonly amqp: number;
     readonly amqps: number;
     readonly mqtt: number;
+    readonly prometheus: number;
     readonly management: number;
   };
   /** Runs for as long as the node does. Each run finds the data of the one before. */

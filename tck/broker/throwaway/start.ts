@@ -80,13 +80,22 @@ export async function findBrokerRuntime(): Promise<RuntimeName | undefined> {
   return (await findSource())?.runtime;
 }
 
-async function planNode(root: string, number: number, { tls, mqtt }: ThrowawayOptions): Promise<NodePlan> {
+async function planNode(root: string, number: number, { tls, mqtt, prometheus }: ThrowawayOptions): Promise<NodePlan> {
   const label = `rabbit${number}`;
   const folder = join(root, label);
   await mkdir(folder);
   const amqpsPort = tls && (await freePort());
   const mqttPort = mqtt ? await freePort() : undefined;
-  return { label, folder, amqpPort: await freePort(), amqpsPort, mqttPort, managementPort: await freePort() };
+  const prometheusPort = prometheus ? await freePort() : undefined;
+  return {
+    label,
+    folder,
+    amqpPort: await freePort(),
+    amqpsPort,
+    mqttPort,
+    prometheusPort,
+    managementPort: await freePort(),
+  };
 }
 
 async function joinCluster(seed: BrokerNode, joiners: readonly BrokerNode[]): Promise<void> {
