@@ -60,8 +60,8 @@ export default defineConfig({
       { extends: true, test: { name: "nest", include: nestTests, exclude, isolate: false } },
       ...olderNests,
     ],
-    // Tests mostly wait, so it takes over two workers to keep a core busy. Past eight, the one broker is the limit.
-    maxWorkers: Math.min(2 * availableParallelism() + 1, 8),
+    // Tests mostly wait, so two workers fit on a core. Past eight, the one broker is the limit.
+    maxWorkers: Math.min(2 * availableParallelism(), 8),
     sequence: { sequencer: SlowestFirst },
     env: usesTls ? {} : { NODE_EXTRA_CA_CERTS: "" },
     testTimeout: 60_000,
