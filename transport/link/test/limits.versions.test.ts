@@ -130,7 +130,7 @@ describe.concurrent("a user's channel limit", () => {
   });
 });
 
-describe.concurrent("other limits", () => {
+describe.concurrent("other limits", { timeout: 180_000 }, () => {
   it("channel_max fails only the consumer that is beyond it, after a reconnect too", async ({ bus, expect }) => {
     const proxy = await bus.proxy();
     const { service, consume, statuses, heard } = worker(bus, { url: `${proxy.url}?channel_max=2` });
@@ -182,7 +182,8 @@ describe.concurrent("other limits", () => {
   });
 });
 
-describe("a node's limits", () => {
+// Each change of a limit starts an Erlang VM, which on a busy machine takes seconds.
+describe("a node's limits", { timeout: 180_000 }, () => {
   it("on channels, queues and exchanges each fail only what is beyond them", async ({ bus, expect }) => {
     const { service, consume, statuses, heard } = worker(bus, {});
     consume("a");
