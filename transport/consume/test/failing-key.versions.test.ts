@@ -20,7 +20,7 @@ async function withBadKey(bus, options, count, every) {
   return { ...system, state, start, fill, healthy, ready };
 }
 
-describe.concurrent("a failing key", () => {
+describe.concurrent("a failing key", { timeout: 180_000 }, () => {
   it.for([{}, { partitions: 2 }])(
     "holds up no other key on RabbitMQ 4, and loses no order beside a second replica (%o)",
     async (options, { expect, onTestFinished }) => {
@@ -29,7 +29,8 @@ describe.concurrent("a failing key", () => {
       await system.start();
       await system.start();
       await system.fill();
-      if (looksAhead) await expect.poll(system.healthy).toBe(1900);
+      // It takes some 200 round trips to the broker, so each step has its own patience: only a standstill fails.
+      if (looksAhead) for (const n of upTo(19)) await expect.poll(system.healthy).toBeGreaterThanOrEqual(100 * (n + 1));
       else await expect.poll(() => bus.logs.join()).toContain("wait behind a failing orderBy key");
       expect(system.runs.filter(({ key, n }) => key === "bad" && n > 0)).toEqual([]);
       system.state.isMended = true;

@@ -1,5 +1,5 @@
 import { listParked, purgeParked, redriveParked } from "hopline";
-import { startBroker } from "hopline/tck";
+import { type Broker, startBroker } from "hopline/tck";
 import { describe } from "vitest";
 import { type Bus, failureOf, latch, ownBus, unique } from "../../../test/bus.js";
 import { countsOf, loop, range, testsOnBus } from "../../../test/loop.js";
@@ -38,6 +38,18 @@ async function mutedAt(bus: Bus, count: number, onMuted = () => {}) {
   return { proxy, through: { url: proxy.url, onProgress } };
 }
 
+/** Starting rabbitmqctl can take longer than a run waits for a silent broker. So it starts early, and an exchange sets it off. */
+async function armedAlarm(broker: Broker, bus: Bus) {
+  const isTime = `rabbit_exchange:exists(rabbit_misc:r(<<"${bus.vhost.name}">>, exchange, <<"alarm">>))`;
+  const raise = "vm_memory_monitor:set_vm_memory_high_watermark(0)";
+  await broker.ctl(
+    "eval",
+    `spawn(fun Wait() -> case ${isTime} of true -> ${raise}; _ -> timer:sleep(20), Wait() end end).`,
+  );
+  const channel = await bus.raw();
+  return () => channel.assertExchange("alarm", "fanout");
+}
+
 // A run that missed its signal would reject, once the broker had been silent for long enough.
 describe.concurrent("with a broker that is mute or has an alarm", () => {
   it("each run ends, names the alarm, and leaves every message in one queue", async ({ expect, onTestFinished }) => {
@@ -47,11 +59,12 @@ describe.concurrent("with a broker that is mute or has an alarm", () => {
     const [failed, aborted, listed, purged, overtaken] = await Promise.all(range(5).map(() => stocked(bus, 150)));
     const witness = loop(bus, { publishTimeoutMs: 1000 });
     await witness.service.start();
+    const raiseAlarm = await armedAlarm(broker, bus);
     const underWay = latch();
     const { proxy, through } = await mutedAt(bus, twoBatches, underWay.open);
     const interrupted = failureOf(redriveParked({ ...overtaken.options, ...through }));
     await underWay.opened;
-    await broker.raiseMemoryAlarm();
+    await raiseAlarm();
     const probe = () => witness.publisher.publish("Key", 1).catch(() => {}) && witness.service.health().status;
     await expect.poll(probe, { interval: 200 }).toBe("blocked");
     proxy.restore();
