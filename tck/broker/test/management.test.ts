@@ -1,8 +1,10 @@
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { createServer as createTlsServer, globalAgent } from "node:https";
 import { connect } from "amqplib";
 import { brokerFromEnv, createVhost, ManagementApi } from "hopline/tck";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { certificates } from "../../../test/certificates.js";
 
 async function ownVhost(name?: string) {
   const vhost = await createVhost(brokerFromEnv(), name);
@@ -128,6 +130,20 @@ describe("the management client", () => {
     expect(await management.get("near")).toBe("found");
     for (const path of ["far", "circle"]) await expect(management.get(path)).rejects.toMatchObject({ status: 307 });
     expect(asked).toEqual([]);
+  });
+
+  test("speaks TLS, and only to a server that Node.js trusts", async () => {
+    const { ca, cert, key } = certificates();
+    const server = createTlsServer({ cert, key }, (_, response) => response.end('"found"')).listen(0, "127.0.0.1");
+    await once(server, "listening");
+    onTestFinished(() => {
+      delete globalAgent.options.ca;
+      server.close().closeAllConnections();
+    });
+    const management = new ManagementApi(`https://user:s3cret@127.0.0.1:${server.address().port}`);
+    await expect(management.get("here")).rejects.toThrow("got no answer (UNABLE_TO_VERIFY_LEAF_SIGNATURE)");
+    globalAgent.options.ca = ca;
+    expect(await management.get("here")).toBe("found");
   });
 
   test("notices a server that is not the management API", async () => {
