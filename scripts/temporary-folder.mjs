@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, statfsSync } from "node:fs";
+import { chmodSync, existsSync, mkdtempSync, readFileSync, rmSync, statfsSync } from "node:fs";
 import { tmpdir } from "node:os";
 
 const inMemory = "/dev/shm";
@@ -15,5 +15,11 @@ export function keepTemporaryFilesInMemory() {
   // Some tests run programs that they have written there.
   if (!options?.startsWith("rw") || options.includes("noexec")) return;
   const { bavail, bsize } = statfsSync(inMemory);
-  if (bavail * bsize >= neededBytes) process.env.TMPDIR = inMemory;
+  if (bavail * bsize < neededBytes) return;
+  // Other programs leave caches there, which would hold on to the memory.
+  const folder = mkdtempSync(`${inMemory}/hopline-`);
+  // PostgreSQL runs as another user under root.
+  chmodSync(folder, 0o1777);
+  process.once("exit", () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
+  process.env.TMPDIR = folder;
 }
