@@ -53,6 +53,7 @@ class Terminal {
       NO_COLOR: "1",
       FORCE_COLOR: undefined,
       npm_config_offline: "true",
+      npm_config_loglevel: "error",
     };
     const child = spawn("sh", ["-c", `exec env ${command} 2>&1`], { cwd: this.folder, env });
     this.printed = "";
