@@ -19,7 +19,18 @@ afterAll(() => broker?.stop());
 
 const it = test.extend<{ bus: Bus }>({ bus: ({ onTestFinished }, use) => use(new Bus(vhost, onTestFinished)) });
 
-describe.concurrent("on a broker with tight limits", () => {
+/**
+ * Waits for one consumer timeout after another. RabbitMQ 4.3.6 can drop the timer of any of them, and that one then
+ * takes until the consumer's next ping. So each has a time limit, and their sum has none.
+ */
+async function sitOutTimeouts(expect, detached: unknown[], isDone: () => boolean) {
+  while (!isDone()) {
+    const earlier = detached.length;
+    await expect.poll(() => isDone() || detached.length > earlier).toBe(true);
+  }
+}
+
+describe.concurrent("on a broker with tight limits", { timeout: 180_000 }, () => {
   it("a handler that overruns the consumer timeout is told, and consuming resumes", async ({ bus, expect }) => {
     const reasons = [];
     const { service, publisher, received, queue, heard } = loop(bus, {
@@ -45,7 +56,8 @@ describe.concurrent("on a broker with tight limits", () => {
     const { service, publisher, received, heard } = loop(bus, { handler: () => new Promise(() => {}) });
     await service.start();
     await publisher.publish("Job", "endless");
-    await expect.poll(() => heard.parked[0]?.reason, { timeout: 55_000 }).toBe("redelivered-too-often");
+    await sitOutTimeouts(expect, heard.detached, () => heard.parked.length > 0);
+    expect(heard.parked).toMatchObject([{ reason: "redelivered-too-often" }]);
     expect(received).toHaveLength(10);
   });
 
@@ -65,10 +77,10 @@ describe.concurrent("on a broker with tight limits", () => {
       const [{ id }] = await Promise.all(
         ["stuck", ...range(5)].map((payload) => publisher.send({ routingKey: "Job", payload })),
       );
-      await expect.poll(() => done.size, { timeout: 50_000 }).toBe(5);
+      await sitOutTimeouts(expect, heard.detached, () => done.size === 5);
       // Only an order makes them wait for its last run.
       if (!options.orderBy) expect(heard.parked).toEqual([]);
-      await expect.poll(() => heard.parked, { timeout: 50_000 }).toHaveLength(1);
+      await sitOutTimeouts(expect, heard.detached, () => heard.parked.length > 0);
       expect(await listParked({ url: bus.url, queue })).toMatchObject([{ id, reason: "redelivered-too-often" }]);
       const named = bus.logs.filter((line) => line.includes("outlasted the broker's consumer timeout"));
       expect(new Set(named.map((line) => /"Job" \(id "(.*?)"\)/.exec(line)[1]))).toEqual(new Set([id]));
@@ -84,6 +96,18 @@ describe.concurrent("on a broker with tight limits", () => {
     await publisher.publish("Job", "next");
     await expect.poll(() => received).toContain("next");
     expect(bus.logs.join()).toContain("ignores its signal, and holds up no other message");
+  });
+
+  it("timeouts that follow each other closely are not taken for a deleted queue", async ({ bus, expect }) => {
+    const firstLoss = async () => {
+      const { service, publisher, heard } = loop(bus, { handler: () => new Promise(() => {}) });
+      await service.start();
+      for (const n of range(15)) await publisher.publish("Job", n);
+      await expect.poll(() => heard.detached[0]).toBeDefined();
+      await service.close({ timeoutMs: 100 });
+      return heard.detached[0].error.message;
+    };
+    for (const message of await Promise.all(range(8).map(firstLoss))) expect(message).toMatch(timedOut);
   });
 
   it("a queue that is deleted under a handler is not taken for a timeout", async ({ bus, expect }) => {
@@ -113,13 +137,13 @@ describe.concurrent("on a broker with tight limits", () => {
     const queue = unique("jobs");
     const only = `^${queue}$`;
     const service = bus.service("worker", { url: await bus.urlWith({ configure: only, write: only, read: only }) });
-    let timeouts = 0;
+    const detached = [];
     const options = { queue: { arguments: { "x-delivery-limit": 4 } } };
     const refuse = () => Promise.reject(new PermanentError("no"));
-    service.addQueueConsumer(queue, "#", refuse, options).on("detached", () => timeouts++);
+    service.addQueueConsumer(queue, "#", refuse, options).on("detached", (event) => detached.push(event));
     await service.start();
     (await bus.raw()).sendToQueue(queue, Buffer.from("1"));
-    await expect.poll(() => timeouts, { timeout: 50_000 }).toBeGreaterThan(6);
+    await sitOutTimeouts(expect, detached, () => detached.length > 6);
     await service.close({ timeoutMs: 100 });
     await expect.poll(async () => (await countsOf(bus, queue)).messages).toBeGreaterThanOrEqual(1);
   });

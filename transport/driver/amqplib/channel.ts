@@ -9,6 +9,7 @@ import {
   type Confirmation,
   type Declaration,
   type Delivery,
+  isConsumerTimeout,
   type Properties,
   type Publication,
   type QueueCounts,
@@ -237,6 +238,11 @@ export class AmqplibChannel implements Channel {
     const cancelled = "the broker cancelled the consumer";
     let error = new BrokerError("channel", `${cancelled}: its queue was deleted or failed`);
     this.#ended = error;
+    const blameTimeout = (): void => {
+      error = new BrokerError("channel", `${cancelled}: a delivery acknowledgement timed out`);
+    };
+    // If a further delivery times out once the consumer is gone, the broker closes the channel, and does give the reason.
+    this.#channel.once("error", (closed) => isConsumerTimeout(channelFailure(closed)) && blameTimeout());
     const deadline = new Deadline(inquiryMs);
     const inquire = async ({ queue, tag }: Subscription): Promise<void> => {
       const mayHaveTimedOut = requeuesForFree(this.#version);
@@ -246,7 +252,7 @@ export class AmqplibChannel implements Channel {
         this.#channel.nackAll(true);
       }
       if (await this.#isInUse(queue)) {
-        if (mayHaveTimedOut) error = new BrokerError("channel", `${cancelled}: a delivery acknowledgement timed out`);
+        if (mayHaveTimedOut) blameTimeout();
         return;
       }
       // To declare and consume it before it is gone would end the whole connection. Once it is, the question fails.
