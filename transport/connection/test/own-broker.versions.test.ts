@@ -21,7 +21,7 @@ const it = test.extend<{ bus: Bus }>({ bus: ({ onTestFinished }, use) => use(new
 
 /**
  * Waits for one consumer timeout after another. RabbitMQ 4.3.6 can drop the timer of any of them, and that one then
- * takes until the consumer's next ping. So each has a time limit, and their sum has none.
+ * takes until the consumer's next ping. So each has a time limit of its own, within the test's.
  */
 async function sitOutTimeouts(expect, detached: unknown[], isDone: () => boolean) {
   while (!isDone()) {
@@ -81,6 +81,7 @@ describe.concurrent("on a broker with tight limits", { timeout: 180_000 }, () =>
       // Only an order makes them wait for its last run.
       if (!options.orderBy) expect(heard.parked).toEqual([]);
       await sitOutTimeouts(expect, heard.detached, () => heard.parked.length > 0);
+      expect(heard.parked).toHaveLength(1);
       expect(await listParked({ url: bus.url, queue })).toMatchObject([{ id, reason: "redelivered-too-often" }]);
       const named = bus.logs.filter((line) => line.includes("outlasted the broker's consumer timeout"));
       expect(new Set(named.map((line) => /"Job" \(id "(.*?)"\)/.exec(line)[1]))).toEqual(new Set([id]));
